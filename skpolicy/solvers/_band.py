@@ -1,0 +1,188 @@
+"""A band around a rule's boundary, and the passes over rows that use it.
+
+Rows clear of the band are fixed, in or out, and only the rows inside it need solving.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from skpolicy.solvers._greedy import cutoffs
+from skpolicy.solvers._groups import Groups, merge_rows
+from skpolicy.solvers._jit import kernel
+from skpolicy.solvers._problem import Units
+from skpolicy.solvers._vertex import TIE, Prices
+
+_OUT, _IN, _OPEN = 0, 1, 2
+_BLOCK = 256  # Rows per partial sum; short sums keep the rounding within the allowance.
+
+
+class Band(NamedTuple):
+    """The rows near a rule's boundary.
+
+    `edges` has a row per segment: below, above, cheapest, dearest. A unit is in the band if its
+    margin lies from `below` to `above` times ``1 + slope * cost``. One on the boundary itself is
+    in the band if its cost lies from `cheapest` to `dearest`, since ties are settled by cost.
+    """
+
+    prices: Prices
+    slope: float
+    edges: np.ndarray
+
+    @classmethod
+    def within(cls, prices: Prices, reach: float) -> "Band":
+        """Return the band of all margins up to `reach` in size."""
+        return cls(prices, 0.0, np.tile([-reach, reach, -np.inf, np.inf], (len(prices.floors), 1)))
+
+    @classmethod
+    def around(cls, sample: Groups, taken: np.ndarray, prices: Prices, ranks: np.ndarray) -> "Band":
+        """Return the band that holds, per segment, `ranks` units of the sample on each side."""
+        costs, sizes, segments = sample[1:]
+        # An error in λ moves a margin in proportion to the cost, and one in ν by a constant.
+        typical = np.median(costs) or costs.mean()
+        slope = 1 / typical if typical > 1e-150 else 0.0
+        distance = prices.margins(sample) / (1 + slope * costs)
+        tied = distance == 0
+        edges = np.column_stack(
+            [
+                cutoffs(distance, sizes * (distance < 0), segments, ranks)[0] * (1 + 1e-9),
+                -cutoffs(-distance, sizes * (distance > 0), segments, ranks)[0] * (1 + 1e-9),
+                cutoffs(costs, taken * tied, segments, ranks)[0],
+                -cutoffs(-costs, (sizes - taken) * tied, segments, ranks)[0],
+            ]
+        )
+        if prices.budget:  # Where a floor binds as well, cheap ties are exchanged for dear ones.
+            edges[prices.floors > 0, 2:] = -np.inf, np.inf
+        return cls(prices, slope, edges)
+
+
+class Split(NamedTuple):
+    """Where a band leaves each row: its side, and for the open `rows` their group."""
+
+    sides: np.ndarray
+    rows: np.ndarray
+    group: np.ndarray
+    groups: Groups
+    value: float
+    cost: float
+    counts: np.ndarray
+
+
+def split(units: Units, *, band: Band) -> Split:
+    """Sum the rows that the band fixes in, and merge those that it leaves open."""
+    sides, sums, counts = _classify(*units, *band.prices, band.slope, band.edges)
+    rows = (sides == _OPEN).nonzero()[0]
+    groups, group = merge_rows(units, rows)
+    return Split(sides, rows, group, groups, *sums.sum(axis=1).tolist(), counts)
+
+
+def summary(_: Units, part: Split) -> tuple[Groups, float, float, np.ndarray]:
+    """Return the part of a split that does not grow with the rows."""
+    return part.groups, part.value, part.cost, part.counts
+
+
+def clearance(units: Units, part: Split, *, prices: Prices) -> tuple[float, float]:
+    """Return the least margin of a row fixed in, and minus the greatest of a row fixed out."""
+    return _clearance(*units, part.sides, *prices)
+
+
+def assign(
+    _: Units, part: Split, quota: tuple[np.ndarray, np.ndarray, np.ndarray], *, dtype: type
+) -> np.ndarray:
+    """Return the assignment, handing each group's quota to its earliest rows."""
+    own, twins, pooled = quota
+    assignment = (part.sides == _IN).astype(dtype, copy=False)
+    _hand_out(assignment, part.rows, part.group, own.copy(), twins, pooled.copy())
+    return assignment
+
+
+@kernel
+def _margin(value: float, cost: float, price: float, shift: float) -> float:
+    margin = value - price * cost + shift
+    return margin if abs(margin) > TIE * (abs(value) + abs(price * cost)) else 0.0
+
+
+@kernel
+def _side(margin: float, cost: float, slope: float, edges: tuple[float, ...]) -> int:
+    below, above, cheapest, dearest = edges
+    scale, tied = 1 + slope * cost, margin == 0
+    inside = (margin > above * scale) | (tied & (cost < cheapest))
+    outside = (margin < below * scale) | (tied & (cost > dearest))
+    return _OPEN - inside - 2 * outside
+
+
+@kernel
+def _classify(
+    values: np.ndarray,
+    costs: np.ndarray,
+    segments: np.ndarray,
+    price: float,
+    shifts: np.ndarray,
+    slope: float,
+    edges: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    n = len(values)
+    sides, sums = np.empty(n, np.int8), np.empty((2, (n + _BLOCK - 1) // _BLOCK))
+    counts = np.zeros(len(shifts), np.int64)
+    if len(segments):
+        for i in range(n):
+            s = segments[i]
+            margin = _margin(values[i], costs[i], price, shifts[s])
+            sides[i] = _side(
+                margin, costs[i], slope, (edges[s, 0], edges[s, 1], edges[s, 2], edges[s, 3])
+            )
+            counts[s] += sides[i] == _IN
+    else:  # Without the look-ups, the loop runs on vector registers.
+        shift, edge, count = shifts[0], (edges[0, 0], edges[0, 1], edges[0, 2], edges[0, 3]), 0
+        for i in range(n):
+            side = _side(_margin(values[i], costs[i], price, shift), costs[i], slope, edge)
+            sides[i] = side
+            count += side == _IN
+        counts[0] = count
+    for block in range(sums.shape[1]):
+        value = cost = 0.0
+        for i in range(np.uint64(block * _BLOCK), np.uint64(min(n, (block + 1) * _BLOCK))):
+            inside = np.float64(sides[i] & _IN)
+            value += values[i] * inside
+            cost += costs[i] * inside
+        sums[0, block], sums[1, block] = value, cost
+    return sides, sums, counts
+
+
+@kernel
+def _clearance(
+    values: np.ndarray,
+    costs: np.ndarray,
+    segments: np.ndarray,
+    sides: np.ndarray,
+    price: float,
+    shifts: np.ndarray,
+) -> tuple[float, float]:
+    inside = outside = np.inf
+    for i in range(len(values)):
+        margin = _margin(values[i], costs[i], price, shifts[segments[i] if len(segments) else 0])
+        if (margin < inside) & (sides[i] == _IN):
+            inside = margin
+        if (-margin < outside) & (sides[i] == _OUT):
+            outside = -margin
+    return inside, outside
+
+
+@kernel
+def _hand_out(
+    assignment: np.ndarray,
+    rows: np.ndarray,
+    group: np.ndarray,
+    own: np.ndarray,
+    twins: np.ndarray,
+    pooled: np.ndarray,
+) -> None:
+    for j in range(len(rows)):
+        g = group[j]
+        share = min(own[g], 1.0)
+        own[g] -= share
+        if len(twins):
+            more = min(pooled[twins[g]], 1.0 - share)
+            pooled[twins[g]] -= more
+            share += more
+        assignment[rows[j]] = share

@@ -1,0 +1,148 @@
+"""Solving a large problem through its core: the thin band of units near the boundary.
+
+A rule is estimated on a sample, the units clear of it are fixed, and the core is solved. If the
+core's own rule agrees with every fixed unit, the answer is that of the whole problem. If not, the
+band is widened, in the end to all units; so the sample affects the time taken, never the answer.
+"""
+
+import math
+from collections.abc import Callable, Iterator
+from typing import Any
+
+import numpy as np
+
+from skpolicy.solvers._band import Band, assign, clearance, split, summary
+from skpolicy.solvers._greedy import dot, tally
+from skpolicy.solvers._groups import Groups, find_twins, merge_groups
+from skpolicy.solvers._population import Population
+from skpolicy.solvers._problem import Constraints
+from skpolicy.solvers._vertex import Prices, Vertex, cheapest_set
+
+SMALL = 5000  # Up to this many units, sampling costs more than it saves.
+
+Method = Callable[[Groups, Constraints], Vertex | None]
+
+
+class Core:
+    """The groups that a band leaves open, and the constraints that are left for them."""
+
+    def __init__(self, population: Population, constraints: Constraints, band: Band) -> None:
+        self.population = population
+        self._splits = population.keep(split, band=band)
+        parts, values, costs, counts = zip(*population.fetch(summary, self._splits), strict=True)
+        self.groups, self._places = merge_groups(list(parts))
+        self._sizes = [part.sizes for part in parts]
+        fixed = sum(counts)
+        self._fixed = math.fsum(values), math.fsum(costs), int(fixed.sum())
+        self.constraints = constraints.after(self._fixed[1], fixed)
+        self.is_whole = self.groups.sizes.sum() == population.size
+
+    def totals(self, taken: np.ndarray) -> tuple[float, float, int]:
+        """Return the value, cost and number of the fixed units and `taken` together."""
+        value, cost, count = self._fixed
+        return (
+            value + dot(taken, self.groups.values),
+            cost + dot(taken, self.groups.costs),
+            count + int(taken.sum()),
+        )
+
+    def value_of(self, vertex: Vertex) -> float:
+        """Return the total value at a vertex, with its fractions."""
+        return self.totals(vertex.taken)[0] + vertex.extra(self.groups.values)
+
+    def clearance(self, prices: Prices) -> tuple[float, float]:
+        """Return how far the units fixed in, and those fixed out, are on their side of a rule."""
+        if self.is_whole:
+            return math.inf, math.inf
+        inside, outside = np.min(self.population.fetch(clearance, self._splits, prices=prices), 0)
+        return float(inside), float(outside)
+
+    def confirms(self, vertex: Vertex) -> bool:
+        """Say whether the rule found on the core holds for the fixed units too."""
+        inside, outside = self.clearance(vertex.prices)
+        if inside == 0 <= outside:  # Ties were fixed in, which is right if the core wants more.
+            return bool(vertex.taken[vertex.prices.margins(self.groups) == 0].any())
+        return inside > 0 and outside >= 0
+
+    def assign(self, taken: np.ndarray) -> list[Any]:
+        """Return each shard's assignment: shares if `taken` holds floats, or else booleans."""
+        own, twins, pooled = self._pool(taken.astype(float))
+        quotas = []
+        for place, sizes in zip(self._places, self._sizes, strict=True):
+            share = np.minimum(own[place], sizes)
+            own[place] -= share
+            if len(twins):
+                numbers, local = np.unique(twins[place], return_inverse=True)
+                more = np.minimum(pooled[numbers], np.bincount(local, sizes - share))
+                pooled[numbers] -= more
+                quotas.append((share, local.astype(np.int32), more))
+            else:
+                quotas.append((share, twins, pooled))
+        dtype = float if taken.dtype.kind == "f" else bool
+        return self.population.keep(assign, self._splits, quotas, dtype=dtype)
+
+    def _pool(self, taken: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Set apart the places that no floor ties to a segment, for the earliest of like rows."""
+        groups, floors = self.groups, self.constraints.floors
+        twins = find_twins(groups) if len(floors) > 1 else groups.segments[:0]
+        if twins.max(initial=-1) + 1 == len(twins):
+            return taken, twins[:0], taken[:0]
+        contested = np.bincount(twins, groups.sizes - taken)[twins] > 0
+        spare = np.floor(np.bincount(groups.segments, taken, len(floors)) - floors)
+        freed = np.zeros(len(taken))
+        for g in (contested & (taken >= 1) & (np.bincount(twins)[twins] > 1)).nonzero()[0]:
+            freed[g] = max(min(taken[g] // 1, spare[groups.segments[g]]), 0)
+            spare[groups.segments[g]] -= freed[g]
+        return taken - freed, twins, np.bincount(twins, freed)
+
+
+def solve_core(
+    population: Population,
+    constraints: Constraints,
+    method: Method,
+    check: Callable[[], None] | None = None,
+) -> tuple[Core, Vertex]:
+    """Return a core, and the answer of `method` on it that holds for the whole population.
+
+    `check` raises if the constraints cannot be met. It is called, at most once, on the first
+    sign of that, so that an infeasible problem does not widen the band to no purpose.
+    """
+    for band in _bands(population, constraints, method):
+        core = Core(population, constraints, band)
+        vertex = method(core.groups, core.constraints)
+        if vertex is not None and core.confirms(vertex):
+            return core, vertex
+        if vertex is None and check is not None:
+            check()
+            check = None
+    # The check passed by rounding alone, so only the cheapest set can be said to fit.
+    taken = cheapest_set(core.groups, core.constraints)
+    cheapest = dot(taken, core.groups.costs)
+    vertex = method(core.groups, core.constraints._replace(budget=cheapest, allowance=0.0))
+    assert vertex is not None
+    return core, vertex
+
+
+def _bands(population: Population, constraints: Constraints, method: Method) -> Iterator[Band]:
+    """Yield ever wider bands, of which the last holds every unit."""
+    if population.size > SMALL:
+        sample = population.sample
+        sizes = tally(sample.sizes, sample.segments, len(population.sizes))
+        guess = method(sample, _scale(constraints, sample, sizes, population))
+        # Four standard deviations of a count, at most, on either side.
+        ranks = 2 * np.sqrt(sizes).astype(np.int64) + 4
+        while guess is not None and (ranks < sizes).any():
+            yield Band.around(sample, guess.taken, guess.prices, ranks)
+            ranks *= 3
+    yield Band.within(Prices(0.0, np.zeros(len(population.sizes))), math.inf)
+
+
+def _scale(
+    constraints: Constraints, sample: Groups, sizes: np.ndarray, population: Population
+) -> Constraints:
+    """Return the sample's share of the constraints, with a budget that can meet its floors."""
+    share = sizes.sum() / population.size
+    floors = np.rint(constraints.floors * (sizes / np.maximum(population.sizes, 1)))
+    scaled = Constraints(0.0, 0.0, round(constraints.floor * share), floors.astype(np.int64))
+    least = dot(cheapest_set(sample, scaled), sample.costs)
+    return scaled._replace(budget=max(constraints.budget * share, least * (1 + 1e-9)))

@@ -1,0 +1,141 @@
+"""Greedy-Lagrangian with coverage: the paper's Algorithm 1."""
+
+from functools import partial
+from typing import Literal
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpolicy.solvers._allocation import Allocation
+from skpolicy.solvers._choice import Choice, in_memory
+from skpolicy.solvers._core import Core
+from skpolicy.solvers._feasibility import solve_relaxation
+from skpolicy.solvers._fill import fill, take_fitting
+from skpolicy.solvers._greedy import best_set
+from skpolicy.solvers._population import Population, pose
+from skpolicy.solvers._problem import Constraints, Floors, Units, check_count, check_number
+from skpolicy.solvers._vertex import TIE, Prices
+
+
+def solve_glc(
+    values: ArrayLike,
+    costs: ArrayLike,
+    total_budget: float,
+    min_treated: int = 0,
+    *,
+    search: Literal["exact", "bisection"] = "exact",
+    tol: float = 0.05,
+    max_iter: int = 100,
+    segments: ArrayLike | None = None,
+    min_treated_by_segment: Floors = None,
+) -> Allocation:
+    """Allocate by the score ``value - λ * cost``: first to meet the floors, then greedily.
+
+    The exact search takes time linear in the number of units, and its value is never more than
+    ``2 * max(abs(values))`` below that of the LP.
+
+    Parameters
+    ----------
+    values : array-like of shape (n_units,)
+        What treating each unit gains. May be negative.
+    costs : array-like of shape (n_units,)
+        What treating each unit costs. May be zero.
+    total_budget : float
+        The most that may be spent. May be zero or infinite.
+    min_treated : int, default=0
+        The fewest units that must be treated.
+    search : {"exact", "bisection"}, default="exact"
+        "exact" finds the LP's own λ, and spends what is left on any unit of positive value.
+        "bisection" is the search as printed, for replication, and gives its best feasible
+        iterate. It has no guarantee, and its answer depends on the units of measure.
+    tol : float, default=0.05
+        Bisection stops when at most this share of the budget is unspent.
+    max_iter : int, default=100
+        The most bisection steps.
+    segments : array-like of shape (n_units,), default=None
+        A label for each unit.
+    min_treated_by_segment : mapping, default=None
+        For some or all labels, the fewest of their units that must be treated.
+
+    Returns
+    -------
+    Allocation
+        Its bound and prices are those of the LP.
+
+    Raises
+    ------
+    InfeasibleError
+        If the budget cannot pay for the floors.
+
+    Examples
+    --------
+    >>> glc = solve_glc([20, 18, 14, 13, 8, 7], [10, 9, 4, 4, 2, 2], 12, min_treated=2)
+    >>> glc.assignment.astype(int), glc.value, glc.status
+    (array([0, 0, 1, 1, 1, 1]), 42.0, 'optimal')
+    """
+    problem = pose(values, costs, total_budget, min_treated, segments, min_treated_by_segment)
+    return in_memory(allocate_glc(*problem, search=search, tol=tol, max_iter=max_iter))
+
+
+def allocate_glc(
+    population: Population, constraints: Constraints, *, search: str, tol: float, max_iter: int
+) -> Allocation:
+    """Run `solve_glc` on shards; bisection takes a single shard in memory."""
+    if search not in ("exact", "bisection"):
+        raise ValueError(f"search must be 'exact' or 'bisection'; got {search!r}.")
+    tol, max_iter = check_number("tol", tol), check_count("max_iter", max_iter, 1)
+    core, vertex = solve_relaxation(population, constraints)
+    if search == "exact":
+        choice = augment(core, vertex.taken, vertex.prices, constraints.limit)
+    else:
+        choice = _bisect(population.shards[0], constraints, tol, max_iter)
+    return choice.report(population, core.value_of(vertex), vertex.prices)
+
+
+def augment(core: Core, taken: np.ndarray, prices: Prices, limit: float) -> Choice:
+    """Return `taken`, with what is left of the budget spent in order of score."""
+    ranking = partial(_score, price=prices.budget * (1 + TIE))
+    return fill(core.population, Choice.of(core, taken), limit, ranking)
+
+
+def _score(values: np.ndarray, costs: np.ndarray, price: float) -> np.ndarray:
+    return values - price * costs
+
+
+def _bisect(units: Units, constraints: Constraints, tol: float, max_iter: int) -> Choice:
+    values, costs = units.values.copy(), units.costs.copy()
+    ones, segments = np.ones(len(values), np.int64), units.segments.copy()
+
+    def forced(scores: np.ndarray) -> np.ndarray:
+        ranks = np.empty(len(values))
+        ranks[np.lexsort((costs, -scores))] = -np.arange(len(values))
+        return best_set(ranks, costs, ones, segments, constraints.floor, constraints.floors)[0] > 0
+
+    def choose(chosen: np.ndarray) -> Choice:
+        value, cost = float(values[chosen].sum()), float(costs[chosen].sum())
+        return Choice([chosen], value, cost, int(chosen.sum()))
+
+    def select(price: float) -> Choice | None:
+        scores = _score(values, costs, price)
+        core = forced(scores)
+        room = constraints.limit - costs[core].sum()
+        if room < 0:
+            return None
+        order = np.lexsort((costs, -scores))
+        return choose(core | take_fitting(costs, order[(~core & (scores > 0))[order]], room))
+
+    low, high = 0.0, 1.0
+    while (best := select(high)) is None:
+        high *= 2
+        if high > 1e150:  # Rounding hides the differences in cost that matter.
+            return choose(forced(-costs))
+    for _ in range(max_iter):
+        price = (low + high) / 2
+        if (choice := select(price)) is None:
+            low = price
+            continue
+        best = max(choice, best, key=lambda iterate: iterate.value)
+        if choice.cost >= (1 - tol) * constraints.budget:
+            break
+        high = price
+    return best

@@ -1,0 +1,81 @@
+"""The units of a problem, held in one shard or in many, and the passes that solvers make."""
+
+from collections.abc import Callable, Hashable, Sequence
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from skpolicy.solvers._groups import Groups, merge_groups, merge_rows
+from skpolicy.solvers._problem import (
+    Constraints,
+    Floors,
+    Units,
+    check_constraints,
+    check_units,
+)
+
+
+class Population:
+    """Shards of units in row order. Solvers reach the rows through `keep` and `fetch` alone.
+
+    Both call ``function(shard, *its entry of each list, **shared)`` for every shard. A subclass
+    may run them elsewhere, and hand out stand-ins for the shards and for what is kept.
+    """
+
+    def __init__(self, shards: list[Any], labels: Sequence[Hashable], sizes: np.ndarray) -> None:
+        self.shards = shards
+        self.labels = labels
+        self.sizes = sizes
+        self.size = int(sizes.sum())
+
+    def keep(self, function: Callable[..., Any], *lists: Sequence[Any], **shared: Any) -> list[Any]:
+        """Run a pass whose results stay with the shards, for later passes."""
+        return [function(*own, **shared) for own in zip(self.shards, *lists, strict=True)]
+
+    def fetch(self, function: Callable[..., Any], *lists: Sequence[Any], **shared: Any) -> list[Any]:
+        """Run a pass and return its results, which are small."""
+        return self.keep(function, *lists, **shared)
+
+    @cached_property
+    def sample(self) -> Groups:
+        """About n^⅔ rows, which balances the work on the sample with the work on the band."""
+        stride = max((self.size / len(self.sizes)) ** (1 / 3), 1.0)
+        return merge_groups(self.fetch(_sample, range(len(self.shards)), stride=stride))[0]
+
+    def check_labels(self, constraints: Constraints) -> None:
+        """Refuse a floor for a label that no unit has."""
+        for label, size, floor in zip(self.labels, self.sizes, constraints.floors, strict=False):
+            if floor and not size:
+                raise ValueError(
+                    f"min_treated_by_segment has a floor for {label!r}, but no unit has that "
+                    "label. Check its spelling and type."
+                )
+
+
+def pose(
+    values: ArrayLike,
+    costs: ArrayLike,
+    total_budget: float,
+    min_treated: int,
+    segments: ArrayLike | None,
+    min_treated_by_segment: Floors,
+) -> tuple[Population, Constraints]:
+    """Check a solver's arguments and return the problem that they pose."""
+    constraints, labels = check_constraints(total_budget, min_treated, min_treated_by_segment)
+    units = check_units(values, costs, segments, labels)
+    sizes = np.array([len(units.values)])
+    if labels:
+        sizes = np.bincount(units.segments, minlength=len(labels) + 1)
+    population = Population([units], labels, sizes)
+    population.check_labels(constraints)
+    return population, constraints
+
+
+def _sample(units: Units, seed: int, *, stride: float) -> Groups:
+    """Draw a row from each stretch of `stride` rows, so that no row order can mislead."""
+    n = len(units.values)
+    starts = np.arange(0, n, stride)
+    rows = (starts + stride * np.random.default_rng(seed).random(len(starts))).astype(np.int64)
+    return merge_rows(units, rows[rows < n])[0]

@@ -1,0 +1,158 @@
+"""A solver's arguments, checked and put in the form that the kernels take."""
+
+import math
+from collections.abc import Hashable, Mapping, Sequence
+from numbers import Real
+from typing import Any, NamedTuple
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+# Half of the promised 1e-12; the other half covers the rounding of our own sums.
+ALLOWANCE = 5e-13
+# Keeps every sum and product of the inputs finite.
+LARGEST = 1e150
+
+Floors = Mapping[Any, int] | None
+
+
+class Units(NamedTuple):
+    """Rows to choose from. `segments` holds codes, and is empty if no segment has a floor."""
+
+    values: np.ndarray
+    costs: np.ndarray
+    segments: np.ndarray
+
+
+class Constraints(NamedTuple):
+    """Totals to respect. `floors` has an entry per segment code; the last is for all the rest."""
+
+    budget: float
+    allowance: float
+    floor: int
+    floors: np.ndarray
+
+    @property
+    def limit(self) -> float:
+        """The most that may be spent."""
+        return self.budget + self.allowance
+
+    def after(self, cost: float, counts: np.ndarray) -> "Constraints":
+        """Return what is left once `cost` is spent on `counts` units of each segment."""
+        floor = self.floor - int(counts.sum())
+        return Constraints(self.budget - cost, self.allowance, floor, self.floors - counts)
+
+
+def count_for(share: float, n: int) -> int:
+    """Return ⌈n·share⌉, not counting an excess that is rounding alone (100 × 0.07 is 7)."""
+    # A float32 share is read as the decimal that it prints as.
+    exact = float(str(share)) if isinstance(share, np.floating) else float(share)
+    return math.ceil(n * exact * (1 - 1e-15))
+
+
+def spend_limit(total_budget: float) -> float:
+    """Return the budget with its allowance for rounding."""
+    return total_budget * (1 + ALLOWANCE)
+
+
+def check_number(name: str, number: Any, least: float = 0.0) -> float:
+    """Return `number` as a float, which may be infinite."""
+    if isinstance(number, bool) or not isinstance(number, Real) or not float(number) >= least:
+        raise ValueError(f"{name} must be a number of at least {least:g}; got {number!r}.")
+    return float(number)
+
+
+def check_count(name: str, count: Any, least: int = 0) -> int:
+    """Return `count` as an int."""
+    if not check_number(name, count, least).is_integer():
+        raise ValueError(f"{name} is a count and must be a whole number; got {count!r}.")
+    return int(count)
+
+
+def check_constraints(
+    total_budget: float, min_treated: int, by_segment: Floors
+) -> tuple[Constraints, list[Hashable]]:
+    """Return the constraints, and the labels with a floor in the order of their codes."""
+    budget = check_number("total_budget", total_budget)
+    if by_segment is not None and not hasattr(by_segment, "items"):
+        raise ValueError(
+            f"min_treated_by_segment must map each label to a count; got {by_segment!r}."
+        )
+    floors = {
+        label: check_count(f"min_treated_by_segment[{label!r}]", count)
+        for label, count in ({} if by_segment is None else by_segment).items()
+    }
+    allowance = budget * ALLOWANCE if budget < math.inf else 0.0
+    floor = check_count("min_treated", min_treated)
+    return Constraints(budget, allowance, floor, np.array([*floors.values(), 0])), list(floors)
+
+
+def check_units(
+    values: ArrayLike, costs: ArrayLike, segments: ArrayLike | None, labels: Sequence[Hashable]
+) -> Units:
+    """Return the rows as read-only arrays, which are views of the input where possible."""
+    v, w = _check_array("values", values, -LARGEST), _check_array("costs", costs, 0.0)
+    if segments is None and labels:
+        raise ValueError("min_treated_by_segment needs segments=, a label for each unit.")
+    codes = np.empty(0, np.int32) if segments is None else _encode(segments, labels)
+    for name, given, array in (("costs", costs, w), ("segments", segments, codes)):
+        if given is not None and len(array) != len(v):
+            raise ValueError(
+                f"values has {len(v)} entries but {name} has {len(array)}; pass one for each unit."
+            )
+    indexes = [x.index for x in (values, costs, segments) if hasattr(x, "iloc")]  # type: ignore
+    if not all(index.equals(indexes[0]) for index in indexes[1:]):
+        raise ValueError(
+            "values, costs and segments are Series whose indexes disagree. Align them, or pass "
+            "arrays to match them by position."
+        )
+    return as_units(v, w, codes if labels else codes[:0])
+
+
+def as_units(*arrays: np.ndarray) -> Units:
+    """Return read-only views, so that kernels compile for one kind of array only."""
+    views = [np.ascontiguousarray(array).view() for array in arrays]
+    for view in views:
+        view.setflags(write=False)
+    return Units(*views)
+
+
+def _check_array(name: str, given: ArrayLike, least: float) -> np.ndarray:
+    array = np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else np.asarray(given)  # type: ignore
+    if array.ndim != 1:
+        raise ValueError(f"{name} must have one entry per unit; got shape {array.shape}.")
+    if not len(array):
+        raise ValueError(f"{name} is empty; pass at least one unit.")
+    if array.dtype.kind not in "biuf":
+        for row, entry in enumerate(array):
+            if array.dtype.kind != "O" or not hasattr(entry, "__float__") or type(entry) is complex:
+                raise ValueError(f"{name} must hold real numbers; {name}[{row}] is {entry!r}.")
+    array = array.astype(np.float64, copy=False)
+    if not least <= array.min() <= array.max() <= LARGEST:
+        row = int(np.argmin((array >= least) & (array <= LARGEST)))
+        if not np.isfinite(array[row]):
+            rule = "be finite. Drop that unit or fill the entry in"
+        elif abs(array[row]) > LARGEST:
+            rule = f"be at most {LARGEST:g} in size. Use larger units"
+        else:
+            rule = "not be negative. Count a saving as part of the unit's value"
+        raise ValueError(f"{name}[{row}] is {array[row]}, but {name} must {rule}.")
+    return array
+
+
+def _encode(segments: Any, labels: Sequence[Hashable]) -> np.ndarray:
+    import pandas as pd
+
+    if not hasattr(segments, "dtype"):
+        segments = np.array(segments, dtype=object)
+    elif not isinstance(segments, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
+        segments = np.asarray(segments)
+    if segments.ndim != 1:
+        raise ValueError(f"segments must have one label per unit; got shape {segments.shape}.")
+    found, seen = pd.factorize(segments)
+    if found.min(initial=0) < 0:
+        raise ValueError(
+            f"segments[{found.argmin()}] is missing. Give every unit a label, such as 'unknown'."
+        )
+    code = {label: i for i, label in enumerate(labels)}
+    return np.array([code.get(label, len(labels)) for label in seen], np.int32)[found]

@@ -1,0 +1,1 @@
+Record=prove=None
