@@ -1,0 +1,185 @@
+"""Tables and columns as users bring them, read into pandas and NumPy or refused by name."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from numbers import Integral
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy import sparse
+
+# What `pandas.api.types.infer_dtype` calls values that convert to floats without loss of meaning.
+NUMERIC_KINDS = {"boolean", "decimal", "empty", "floating", "integer", "mixed-integer-float"}
+
+
+def as_frame(X: Any, name: str = "X") -> pd.DataFrame:
+    """Return `X` as a pandas frame with unique string names. Unnamed columns become x0, x1, ..."""
+    frame = _to_pandas(X, name)
+    for count, unit in zip(frame.shape, ("sample", "feature"), strict=True):
+        if count == 0:
+            raise ValueError(
+                f"{name} is empty, with 0 {unit}(s) (shape={frame.shape}) while a minimum of 1 is "
+                "required. Check the filter that selected its rows and columns."
+            )
+    labels = frame.columns
+    if not all(type(label) is str for label in labels):
+        prefix = "x" if all(isinstance(label, Integral) for label in labels) else ""
+        frame = frame.copy(deep=False)
+        frame.columns = [f"{prefix}{label}" for label in labels]
+    if not frame.columns.is_unique:
+        repeated = list(frame.columns[frame.columns.duplicated()].unique())
+        raise ValueError(f"{name} has more than one column named {repeated}. Rename or drop them.")
+    return frame
+
+
+def _to_pandas(X: Any, name: str) -> pd.DataFrame:
+    if isinstance(X, pd.DataFrame):
+        return X
+    if sparse.issparse(X):
+        raise TypeError(f"{name} is sparse, which is not supported. Pass {name}.toarray().")
+    if hasattr(X, "collect") or hasattr(X, "compute"):
+        raise TypeError(
+            f"{name} is a lazy {type(X).__name__}. Collect it into memory, "
+            "or score it by partition with skpolicy.distributed."
+        )
+    if hasattr(X, "columns"):
+        # Polars or Arrow. Column by column needs no pyarrow, unlike their own `to_pandas`.
+        labels = getattr(X, "column_names", X.columns)
+        return pd.DataFrame({label: np.asarray(X[label]) for label in labels})
+    if isinstance(X, Mapping):
+        check_aligned(**{f"{name}[{label!r}]": column for label, column in X.items()})
+        return pd.DataFrame(X)
+    if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
+        return pd.DataFrame(X)
+    array = _to_array(X)
+    if array.dtype.names is None and array.ndim != 2:
+        raise ValueError(
+            f"{name} must be a table of rows and columns; got {type(X).__name__} of shape "
+            f"{array.shape}. Reshape your data: reshape(-1, 1) for one column, reshape(1, -1) for "
+            "one row."
+        )
+    frame = pd.DataFrame(array, copy=False)
+    return frame.infer_objects() if array.dtype == object else frame
+
+
+def _to_array(values: Any) -> np.ndarray:
+    if np.ma.is_masked(values):
+        return np.where(values.mask, np.nan, values.data.astype(object))
+    # NumPy would turn the numbers in a list that also holds text into text.
+    return np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
+
+
+def as_column(values: Any, name: str, *, allow_missing: bool = False) -> pd.Series:
+    """Return `values`, flat or column-shaped, as a Series."""
+    if not isinstance(values, pd.Series | pd.DataFrame | pd.Categorical):
+        values = _to_array(values)
+    if values.ndim == 2 and values.shape[1] == 1:
+        values = pd.DataFrame(values).iloc[:, 0]
+    if values.ndim != 1:
+        got = f"shape {values.shape}" if values.ndim else repr(values.item())
+        raise ValueError(f"{name} must be one column with a value for each row; got {got}.")
+    column = pd.Series(values, copy=False)
+    if not allow_missing:
+        rule = f"{name} must not be missing (NaN)"
+        refuse_rows(column.isna().to_numpy(), column, rule, "Drop or fill")
+    return column.infer_objects() if column.dtype == object else column
+
+
+def as_numbers(values: Any, name: str) -> np.ndarray:
+    """Return `values` as a flat array of finite floats, which may share memory with them."""
+    column = as_column(values, name)
+    if column.dtype.kind not in "biuf":
+        _require_numbers(column.astype(object), name)
+    numbers = column.to_numpy(dtype=float)
+    refuse_rows(~np.isfinite(numbers), column, f"{name} must be finite (no inf or NaN)", "Correct")
+    return numbers
+
+
+def _require_numbers(column: pd.Series, name: str) -> None:
+    kind = pd.api.types.infer_dtype(column)
+    if kind in NUMERIC_KINDS:
+        return
+    if kind == "complex":
+        raise ValueError(f"Complex data not supported: {name} must hold real numbers.")
+    text = column[[isinstance(value, str) for value in column]]
+    if text.empty:
+        raise ValueError(f"{name} must hold numbers; got {kind} values such as {column.iloc[0]!r}.")
+    unreadable = text[pd.to_numeric(text, errors="coerce").isna().to_numpy()]
+    example = (text if unreadable.empty else unreadable).iloc[0]
+    raise ValueError(
+        f"{name} must hold numbers; got text such as {example!r}. Convert it first: strip currency "
+        "signs, and tell read_csv the file's decimal= and thousands= marks."
+    )
+
+
+def as_costs(values: Any, name: str) -> np.ndarray:
+    """Return `values` as finite floats, none negative."""
+    costs = as_numbers(values, name)
+    refuse_rows(costs < 0, values, f"{name} must not be negative", "Correct")
+    return costs
+
+
+def as_labels(values: Any, name: str) -> pd.Categorical:
+    """Return `values` as labels, none missing, whose categories are those that occur."""
+    column = as_column(values, name)
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.array.remove_unused_categories()
+    codes, labels = pd.factorize(column, sort=True)
+    # Through a list, so that nullable and Arrow columns give the same categories as plain ones.
+    return pd.Categorical.from_codes(codes, pd.Index(labels.tolist()))
+
+
+def as_weights(sample_weight: Any, n: int) -> np.ndarray | None:
+    """Return weights for `n` rows, scaled to a mean of 1, or None if there are none."""
+    if sample_weight is None:
+        return None
+    weights = as_costs(sample_weight, "sample_weight")
+    if len(weights) != n:
+        raise ValueError(
+            f"sample_weight must have one value for each of {n} rows; got {len(weights)}."
+        )
+    if not weights.any():
+        raise ValueError(
+            "sample_weight is zero for all rows; at least one weight must be positive."
+        )
+    return weights / weights.mean()
+
+
+def check_aligned(**named: Any) -> None:
+    """Refuse arguments of unequal length, or pandas objects whose indexes disagree.
+
+    Arguments that are None or scalars are skipped.
+    """
+    sizes = {name: size for name, values in named.items() if (size := _size(values)) is not None}
+    if len(set(sizes.values())) > 1:
+        counts = ", ".join(f"{name} has {size}" for name, size in sizes.items())
+        raise ValueError(f"Found inconsistent numbers of samples: {counts}. Pass the same rows.")
+    indexed = [item for item in named.items() if isinstance(item[1], pd.Series | pd.DataFrame)]
+    for name, values in indexed[1:]:
+        first_name, first = indexed[0]
+        # As objects, labels compare by value whatever their dtype.
+        left, right = first.index, values.index
+        if not (left.equals(right) or left.astype(object).equals(right.astype(object))):
+            raise ValueError(
+                f"The indexes of {first_name} and {name} disagree, so their rows may not match. "
+                f"Align them with .loc, or pass {name}.to_numpy() to match rows by position."
+            )
+
+
+def _size(values: Any) -> int | None:
+    if hasattr(values, "shape"):
+        return values.shape[0] if values.shape else None
+    return len(values) if isinstance(values, list | tuple | range) else None
+
+
+def refuse_rows(bad: np.ndarray, values: Any, rule: str, remedy: str) -> None:
+    """Raise a ValueError that states `rule` and shows the first of the `bad` rows, if any."""
+    if bad.any():
+        first = int(bad.argmax())
+        row = values.index[first] if isinstance(values, pd.Series | pd.DataFrame) else first
+        raise ValueError(
+            f"{rule}; got {np.ravel(values)[first]} in row {row} "
+            f"({bad.sum()} of {len(bad)} rows). {remedy} those rows."
+        )
