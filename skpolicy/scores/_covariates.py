@@ -1,0 +1,169 @@
+"""Covariates of any type, turned into the finite matrix that EconML needs.
+
+The recipe is plain data, one dict for each column in use, so that it outlives this module in a
+pickle. Its ``kind`` is "label", with the ``levels`` that get an indicator each; or "number",
+"text number" or "date", with the ``fill`` for missing values and whether to ``flag`` them.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from skpolicy.scores._tables import NUMERIC_KINDS, refuse_rows
+
+Recipe = dict[str, dict[str, Any]]
+
+# These two bound the matrix whatever the text: an id column yields no indicator at all.
+_MAX_LEVELS = 64
+_MIN_LEVEL_ROWS = 5
+_DATE_KINDS = {"date", "datetime", "datetime64", "period"}
+_MISSING = "<missing>"
+
+
+def learn_recipe(frame: pd.DataFrame) -> Recipe:
+    """Decide how to encode each column. Those that tell no rows apart are left out."""
+    recipe: Recipe = {}
+    patterns = set()
+    for name, column in frame.items():
+        kind = _kind(column)
+        if kind == "label":
+            if levels := _common_levels(column):
+                recipe[name] = {"kind": kind, "levels": levels}
+            continue
+        values = _numbers(column, kind)
+        missing = np.isnan(values)
+        if missing.all():
+            continue
+        seen = values[~missing]
+        # Columns that go missing together share one flag, or linear models would be singular.
+        pattern = np.packbits(missing).tobytes()
+        flag = bool(missing.any()) and pattern not in patterns
+        patterns.add(pattern)
+        varies = bool(seen.min() < seen.max())
+        if varies or flag:
+            recipe[name] = {
+                "kind": kind,
+                "fill": float(np.median(seen)),
+                "flag": flag,
+                "varies": varies,
+            }
+    return recipe
+
+
+def encode(frame: pd.DataFrame, recipe: Recipe) -> np.ndarray:
+    """Return the matrix for `frame`, with a column of zeros if the recipe is empty."""
+    matrix = np.zeros((len(frame), max(len(sources(recipe)), 1)), order="F")
+    for position, values in enumerate(_features(frame, recipe)):
+        matrix[:, position] = values
+    return matrix
+
+
+def sources(recipe: Recipe) -> list[str]:
+    """Return the name of the column behind each column of the matrix."""
+    return [
+        name
+        for name, step in recipe.items()
+        for _ in step.get("levels") or range(step["varies"] + step["flag"])
+    ]
+
+
+def _features(frame: pd.DataFrame, recipe: Recipe) -> Iterator[np.ndarray]:
+    for name, step in recipe.items():
+        if step["kind"] == "label":
+            codes, labels = _labels(frame[name])
+            position = pd.Index(step["levels"], dtype=object).get_indexer(labels)[codes]
+            yield from (position == level for level in range(len(step["levels"])))
+            continue
+        values = _numbers(frame[name], step["kind"])
+        missing = np.isnan(values)
+        if step["varies"]:
+            yield np.where(missing, step["fill"], values)
+        if step["flag"]:
+            yield missing
+
+
+def _kind(column: pd.Series) -> str:
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return "label"
+    if kind := _stored_kind(column):
+        return kind
+    # Text with too many values to be labels may be dates or numbers that read_csv left alone.
+    sample = column.dropna().iloc[:5000]
+    if len(_labels(sample)[1]) > _MAX_LEVELS:
+        for kind in ("text number", "date"):
+            if _parse(sample, kind).notna().mean() > 0.5:
+                return kind
+    return "label"
+
+
+def _stored_kind(column: pd.Series) -> str | None:
+    """Return "number" or "date" if the values are stored as such."""
+    if column.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: column {column.name!r} must be real.")
+    if column.dtype.kind in "biufmM":
+        return "date" if column.dtype.kind == "M" else "number"
+    inferred = pd.api.types.infer_dtype(column.dropna().astype(object))
+    if inferred in NUMERIC_KINDS or inferred == "timedelta":
+        return "number"
+    return "date" if inferred in _DATE_KINDS else None
+
+
+def _parse(column: pd.Series, kind: str) -> pd.Series:
+    if kind != "date":
+        return pd.to_numeric(column.astype(object), errors="coerce")
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    elif not pd.api.types.is_datetime64_any_dtype(column.dtype):
+        column = column.astype(object)
+    return pd.to_datetime(column, errors="coerce", format="ISO8601", utc=True)
+
+
+def _numbers(column: pd.Series, kind: str) -> np.ndarray:
+    """Return floats, NaN where missing. Dates and durations count days."""
+    parsed = column
+    if kind == "date":
+        parsed = _parse(column, kind).dt.tz_localize(None).to_numpy("datetime64[us]")
+        values = (parsed - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+    elif column.dtype.kind == "m" or pd.api.types.infer_dtype(column) == "timedelta":
+        values = pd.to_timedelta(column.astype(object)).to_numpy() / np.timedelta64(1, "D")
+    else:
+        if column.dtype.kind not in "biuf":
+            parsed = _parse(column, kind)
+        values = parsed.to_numpy(dtype=float, na_value=np.nan)
+    if kind != "text number" and column.dtype.kind not in ("M" if kind == "date" else "biuf"):
+        rule = f"Column {column.name!r} of X must hold {kind}s, as most of it did in fit"
+        refuse_rows(np.isnan(values) & column.notna().to_numpy(), column, rule, "Convert")
+    rule = f"Column {column.name!r} of X must not be infinite, though it may be NaN"
+    refuse_rows(np.isinf(values), column, rule, "Correct")
+    return values
+
+
+def _labels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Return codes, and their labels as text: 7, 7.0 and "7" are one, as files vary in this."""
+    try:
+        codes, uniques = pd.factorize(column)
+    except (TypeError, NotImplementedError) as error:
+        raise TypeError(
+            f"Column {column.name!r} of X holds lists or other containers, but each argument must "
+            "be a string, a date or a number. Flatten or drop it."
+        ) from error
+    labels = [
+        str(int(label) if isinstance(label, float) and label.is_integer() else label)
+        for label in uniques.tolist()
+    ]
+    # Missing values have the code -1.
+    return codes, [*labels, _MISSING]
+
+
+def _common_levels(column: pd.Series) -> list[str]:
+    """Return the labels that get an indicator. Rare and unseen ones are 0 in all of them."""
+    codes, labels = _labels(column)
+    rows = pd.Series(np.bincount(codes % len(labels), minlength=len(labels)), labels)
+    rows = rows[rows >= _MIN_LEVEL_ROWS].groupby(level=0).sum()
+    common = rows.sort_values(ascending=False, kind="stable").iloc[:_MAX_LEVELS]
+    # If they cover every row, one is redundant: the commonest becomes the reference.
+    return common.index[int(common.sum() == len(column)) :].tolist()

@@ -1,0 +1,124 @@
+"""Everything that touches an EconML estimator, through its public attributes."""
+
+from __future__ import annotations
+
+import inspect
+from copy import deepcopy
+from typing import Any
+
+import numpy as np
+from sklearn.base import BaseEstimator, is_classifier
+
+from skpolicy.scores._known import KnownOutcome, KnownPropensity
+from skpolicy.scores._stack import Stack
+from skpolicy.scores._study import Study
+
+
+def is_dr_learner(estimator: Any) -> bool:
+    """Tell whether `estimator` fits an outcome and a propensity model that the table can share."""
+    from econml.dr import DRLearner
+
+    return isinstance(estimator, DRLearner)
+
+
+def check_estimator(estimator: Any) -> None:
+    """Refuse what is no CATE estimator, or would take effects from hard labels."""
+    if isinstance(estimator, type) or not (
+        hasattr(estimator, "fit") and hasattr(estimator, "effect")
+    ):
+        raise TypeError(
+            "estimator must be an EconML CATE estimator, such as DRLearner() or "
+            f"CausalForestDML(discrete_treatment=True), or None for the default; got {estimator!r}."
+        )
+    if "Z" in inspect.signature(estimator.fit).parameters:
+        raise TypeError(
+            f"estimator must not need an instrument, as {type(estimator).__name__} does. "
+            "To allocate offers, pass the instrument as the treatment."
+        )
+    for name in ("models", "overall_model"):
+        models = getattr(estimator, name, None)
+        for model in models if isinstance(models, list | tuple) else [models]:
+            if isinstance(model, BaseEstimator) and is_classifier(model):
+                raise ValueError(
+                    f"{type(estimator).__name__}'s {name} must be regressors; got {model!r}, whose "
+                    "hard labels would be taken for probabilities. Pass a regressor."
+                )
+
+
+def seeded_copy(model: Any, seed: int) -> Any:
+    """Return a copy of `model` in which every unset ``random_state``, however deep, is `seed`."""
+    model = deepcopy(model)
+    _seed(model, seed)
+    return model
+
+
+def _seed(model: Any, seed: int) -> None:
+    if isinstance(model, list | tuple):
+        for part in model:
+            _seed(part, seed)
+    elif not isinstance(model, type) and (hasattr(model, "fit") or hasattr(model, "split")):
+        # EconML's estimators have no `get_params`, and XGBoost's no plain attributes.
+        parts = (
+            model.get_params(deep=False)
+            if hasattr(model, "get_params")
+            else getattr(model, "__dict__", {})
+        )
+        if parts.get("random_state", seed) is None:
+            model.random_state = seed
+        _seed([part for name, part in parts.items() if not name.startswith("_")], seed)
+
+
+def fit_learner(estimator: Any, study: Study, **options: Any) -> Any:
+    """Fit `estimator` to `study` in place."""
+    accepted = inspect.signature(estimator.fit).parameters
+    if study.weights is not None:
+        if "sample_weight" not in accepted:
+            raise TypeError(
+                f"sample_weight was given, but {type(estimator).__name__} cannot use it. "
+                "Pass an estimator that can, such as a DRLearner."
+            )
+        options["sample_weight"] = study.weights
+    # An estimator that takes no groups does no cross-fitting of its own.
+    if study.groups is not None and "groups" in accepted:
+        options["groups"] = study.groups
+    estimator.fit(study.outcome, study.treatment, X=study.X, **options)
+    return estimator
+
+
+def fit_dr_learner(estimator: Any, study: Study, min_propensity: float) -> Any:
+    """Fit a DRLearner in place on the study's own folds, so that its nuisance models serve us too."""
+    cv, estimator.cv, estimator.mc_iters = estimator.cv, list(study.splits()), None
+    estimator.min_propensity = max(estimator.min_propensity, min_propensity)
+    known = None if study.propensity is None else study.propensity[:, None]
+    if known is not None:
+        estimator.model_propensity = KnownPropensity()
+    # The folds keep groups whole, and EconML passes the groups on to the models' own searches.
+    fit_learner(estimator, study, W=known)
+    estimator.cv = cv
+    return estimator
+
+
+def fit_final_stage(
+    estimator: Any, study: Study, means: np.ndarray, propensity: np.ndarray, seed: int
+) -> Any:
+    """Return a DRLearner whose final stage alone is fitted, on the nuisance values given.
+
+    With no `estimator`, it is the default: a `Stack` under overlap weights, which are inverse to
+    the variance of a DR score.
+    """
+    from econml.dr import DRLearner
+
+    if estimator is None:
+        learner = DRLearner(model_final=Stack("effect", seed))
+        overlap = propensity * (1 - propensity)
+        study = study._replace(weights=overlap * (1 if study.weights is None else study.weights))
+    else:
+        learner = seeded_copy(estimator, seed)
+    learner.model_regression, learner.model_propensity = KnownOutcome(), KnownPropensity()
+    learner.cv, learner.mc_iters, learner.discrete_outcome = 1, None, False
+    return fit_learner(learner, study, W=np.column_stack([means, propensity]), inference=None)
+
+
+def predict_effect(estimator: Any, X: np.ndarray) -> np.ndarray:
+    """Return the effect of treatment for each row."""
+    return np.asarray(estimator.effect(X), dtype=float).reshape(len(X))

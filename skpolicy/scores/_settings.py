@@ -1,0 +1,138 @@
+"""The stage's parameters: checked, and read from X where they name a column."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable
+from numbers import Integral, Real
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from skpolicy.scores._aipw import as_propensities
+from skpolicy.scores._diagnostics import warn
+from skpolicy.scores._learners import check_estimator
+from skpolicy.scores._tables import as_costs, as_labels, check_aligned
+from skpolicy.scores._target import Target
+
+if TYPE_CHECKING:
+    from skpolicy.scores._stage import DRScores
+
+
+def _is_number(value: Any) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool)
+
+
+def _has(value: Any, *methods: str) -> bool:
+    return not isinstance(value, type | str) and all(hasattr(value, name) for name in methods)
+
+
+_RULES = {
+    "cost": (
+        "a column name, a finite number of at least 0, a function of X, or None",
+        lambda v: (
+            v is None or isinstance(v, str) or callable(v) or (_is_number(v) and 0 <= v < np.inf)
+        ),
+    ),
+    "cost_model": (
+        "'auto', a regressor, or None",
+        lambda v: (
+            v is None
+            or (isinstance(v, str) and v == "auto")
+            or (_has(v, "fit", "predict") and not _has(v, "predict_proba"))
+        ),
+    ),
+    "propensity": (
+        "a column name, a number strictly between 0 and 1, or None to learn it",
+        lambda v: v is None or isinstance(v, str) or (_is_number(v) and 0 < v < 1),
+    ),
+    "segment": ("a column name or None", lambda v: v is None or isinstance(v, str)),
+    "preprocessor": ("a transformer or None", lambda v: v is None or _has(v, "fit", "transform")),
+    "min_propensity": (
+        "a number strictly between 0 and 0.5",
+        lambda v: _is_number(v) and 0 < v < 0.5,
+    ),
+    "cv": (
+        "a number of folds of at least 2, a splitter, or a list of splits",
+        lambda v: (
+            v >= 2
+            if isinstance(v, Integral)
+            else _has(v, "split") or (isinstance(v, Iterable) and not isinstance(v, str))
+        ),
+    ),
+}
+
+
+def check_settings(stage: DRScores) -> None:
+    """Refuse parameters that are wrong whatever the data."""
+    for name, (allowed, accepts) in _RULES.items():
+        if accepts(value := getattr(stage, name)):
+            continue
+        if np.iterable(value) and not isinstance(value, str) and "column" in allowed:
+            raise ValueError(
+                f"{name} must be {allowed}; got {type(value).__name__}. Put the values in a column "
+                "of X and name it, so that they follow their rows into every fold."
+            )
+        raise ValueError(f"{name} must be {allowed}; got {value!r}.")
+    if stage.cost is not None and stage.cost_model is not None:
+        raise ValueError(
+            f"Give cost or cost_model, not both; got cost={stage.cost!r} and "
+            f"cost_model={stage.cost_model!r}. The first is a known cost, the second learns it."
+        )
+    if stage.estimator is not None:
+        check_estimator(stage.estimator)
+
+
+def check_cost_source(stage: DRScores, frame: pd.DataFrame, target: Target) -> None:
+    """Refuse a cost model with nothing to learn from, and warn of costs that go unused."""
+    if stage.cost_model is not None:
+        if target.cost is None:
+            raise ValueError(
+                "cost_model learns from realised spend, which y lacks. "
+                "Build y with make_target(outcome, treatment, cost=spend)."
+            )
+    elif stage.cost is None:
+        unused = "so every row costs 1. Pass {} to use it, or cost=1 to keep flat costs."
+        if found := [name for name in frame.columns if name.strip().lower() == "cost"]:
+            warn(
+                f"X has a column {found[0]!r} but cost= was not given, {unused.format(f'cost={found[0]!r}')}"
+            )
+        elif target.cost is not None:
+            warn(
+                "y records spend but cost_model= was not given, "
+                + unused.format("cost_model='auto'")
+            )
+
+
+def read_cost(cost: Any, X: Any, frame: pd.DataFrame) -> np.ndarray:
+    """Return each row's known cost."""
+    if isinstance(cost, str):
+        return as_costs(_column(frame, "cost", cost), f"cost column {cost!r}")
+    if callable(cost):
+        costs = cost(X)
+        check_aligned(**{"X": X, "cost(X)": costs})
+        return as_costs(costs, "cost(X)")
+    return np.full(len(frame), 1.0 if cost is None else float(cost))
+
+
+def read_propensity(propensity: str | float | None, frame: pd.DataFrame) -> np.ndarray | None:
+    """Return each row's known propensity, or None if it is to be learned."""
+    if isinstance(propensity, str):
+        return as_propensities(
+            _column(frame, "propensity", propensity), f"propensity column {propensity!r}"
+        )
+    return None if propensity is None else np.full(len(frame), float(propensity))
+
+
+def read_segment(segment: str | None, frame: pd.DataFrame) -> pd.Categorical | None:
+    """Return each row's segment, or None if there are none."""
+    if segment is None:
+        return None
+    return as_labels(_column(frame, "segment", segment), f"segment column {segment!r}")
+
+
+def _column(frame: pd.DataFrame, parameter: str, name: str) -> pd.Series:
+    if name not in frame.columns:
+        shown = ", ".join(map(repr, frame.columns[:20])) + ", ..." * (frame.shape[1] > 20)
+        raise ValueError(f"{parameter}={name!r} is not a column of X, which has {shown}.")
+    return frame[name]
