@@ -7,18 +7,28 @@ __version__ = "0.1.0"
 
 # Names load on first use, so that `import skpolicy.solvers` does not wait for scikit-learn.
 _HOMES = {
-    "solvers": ["InfeasibleError", "NoFeasibleCutError"],
+    "solvers": ["InfeasibleError", "NoFeasibleCutError", "SearchLimitWarning"],
     "scores": ["DRScores", "make_target"],
     "policies": ["ExactPolicy", "GLCPolicy", "RankCutPolicy"],
+    "evaluation": [
+        "PolicyReport",
+        "RankCutDiagnostic",
+        "budget_curve",
+        "compare",
+        "diagnose_rank_cut",
+        "evaluate",
+        "make_welfare_scorer",
+    ],
     "datasets": [],
     "distributed": [],
 }
 __all__ = [name for names in _HOMES.values() for name in names]
 
 if TYPE_CHECKING:
+    from skpolicy.evaluation import *  # noqa: F403
     from skpolicy.policies import *  # noqa: F403
     from skpolicy.scores import *  # noqa: F403
-    from skpolicy.solvers import InfeasibleError, NoFeasibleCutError  # noqa: F401
+    from skpolicy.solvers import InfeasibleError, NoFeasibleCutError, SearchLimitWarning  # noqa: F401
 
 
 def __getattr__(name: str) -> Any:

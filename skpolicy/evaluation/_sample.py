@@ -1,0 +1,121 @@
+"""Held-out rows, and what a decision about them is worth in the population.
+
+A cohort's threshold moves with the rows until its constraints z = (cost, 1, 1{segment}) meet their
+targets t, and what it lets in or out is worth what the rows at the threshold are worth. So a row's
+influence on the mean of π·Γ is π·Γ − β·(π·z − t), over the binding constraints, where β fits the
+scores Γ to z among the rows near the threshold. The shadow prices would do for β only if the
+predicted effects were calibrated.
+"""
+
+from __future__ import annotations
+
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from skpolicy.evaluation._estimate import Estimate
+from skpolicy.policies._cohort import Cohort, Decision
+from skpolicy.policies._evidence import Evidence
+from skpolicy.policies._rule import margins
+from skpolicy.policies._units import Units
+
+# β needs a few hundred rows near the threshold, and a subsample of this size holds them.
+_PROBE_SIZE = 30_000
+
+
+class Sample:
+    """A cohort and the evidence on it, prepared once for any number of decisions.
+
+    `scores` and `spend` are scaled so that their plain means are the weighted ones.
+    """
+
+    def __init__(self, cohort: Cohort, evidence: Evidence) -> None:
+        self.cohort = cohort
+        self.weights = evidence.weights
+        self.scores = self.weigh(evidence.scores)
+        self.spend = self.weigh(cohort.units.cost if evidence.spend is None else evidence.spend)
+
+    def weigh(self, values: np.ndarray) -> np.ndarray:
+        """Return `values` times the rows' weights."""
+        return values if self.weights is None else values * self.weights
+
+    def welfare(self, decision: Decision) -> Estimate:
+        """Return what `decision` gains per head over treating nobody."""
+        return self.estimate(decision, self.scores)
+
+    def estimate(self, decision: Decision, values: np.ndarray) -> Estimate:
+        """Return the mean per head of the weighted `values` of the treated."""
+        units, n, totals = self.cohort.units, self.cohort.size, decision.totals
+        mean = float(decision.share @ values) / n
+        slopes = self._slopes(decision, values)
+        on_cost, on_count, on_segment = slopes[0], slopes[1], slopes[2:]
+        terms = -on_cost * units.cost
+        terms += values
+        terms -= on_count
+        terms *= decision.share
+        # An infinite budget has a slope of 0, and must add 0.
+        terms += ((on_cost and on_cost * totals.total_budget) + on_count * totals.min_treated) / n
+        if on_segment.any():
+            floors = units.per_label(totals.min_treated_by_segment)
+            targets = floors / units.per_label(self.cohort.segment_sizes)
+            terms -= on_segment[units.codes] * (decision.share - targets[units.codes])
+        if self.weights is not None:
+            terms += mean * (1 - self.weights)
+        return Estimate(mean, terms)
+
+    def _slopes(self, decision: Decision, values: np.ndarray) -> np.ndarray:
+        """Return β: an entry for the budget, the overall floor and each segment's floor."""
+        slopes = np.zeros(2 + len(self.cohort.segment_sizes))
+        if decision.solved_on is None or not (binds := self._binding(decision)).any():
+            return slopes
+        probe = decision.solved_on.take(self._probe)
+        near = _near_threshold(probe, decision, binds[2:])
+        rows, probe = self._probe[near], probe.take(near)
+        floors = [np.ones(len(rows)), *(probe.codes == k for k in np.flatnonzero(binds[2:]))]
+        kept = np.r_[binds[:2], np.ones(len(floors) - 1, bool)]
+        loads = np.column_stack([self.cohort.units.cost[rows], *floors])[:, kept]
+        # How each price moves a row's margin. The fit is least squares where these are the loads.
+        levers = np.column_stack([probe.cost, *floors])[:, [0] if decision.by_ratio else kept]
+        # Without these scales, the currency would decide which directions count as collinear.
+        left, right = (np.linalg.norm(columns, axis=0) + 1e-300 for columns in (levers, loads))
+        levers, loads = levers / left, loads / right
+        slopes[binds] = np.linalg.lstsq(levers.T @ loads, levers.T @ values[rows], 1e-10)[0] / right
+        return slopes
+
+    def _binding(self, decision: Decision) -> np.ndarray:
+        units, prices, totals = self.cohort.units, decision.prices, decision.totals
+        floors = units.per_label(totals.min_treated_by_segment)
+        binds = np.zeros(2 + len(floors), dtype=bool)
+        binds[0] = prices.budget_price > 0 and totals.total_budget < np.inf
+        if decision.by_ratio and binds[0]:
+            return binds
+        # A floor binds without a price at a ratio's cut, and among rows whose effect is 0.
+        unpriced = not binds[0]
+        binds[1] = prices.coverage_price > 0 or (
+            unpriced and 0 < totals.min_treated == prices.n_treated
+        )
+        if floors.any():
+            tight = np.bincount(units.codes, decision.share, len(floors)) < floors + 0.5
+            binds[2:] = (units.per_label(prices.segment_prices) > 0) | (floors > 0) & tight
+        return binds
+
+    @cached_property
+    def _probe(self) -> np.ndarray:
+        n, size = self.cohort.size, max(_PROBE_SIZE, 300 * len(self.cohort.segment_sizes))
+        if n <= size:
+            return np.arange(n)
+        return np.sort(np.random.default_rng(0).choice(n, size, replace=False))
+
+
+def _near_threshold(units: Units, decision: Decision, binding_segments: np.ndarray) -> np.ndarray:
+    """Mark the 3√n rows nearest to the threshold, and their ties."""
+    distance = np.abs(margins(units, decision.prices))
+    count = min(int(3 * len(distance) ** 0.5), len(distance) - 1)
+    near = distance <= np.partition(distance, count)[count]
+    if binding_segments.any():
+        # Each segment's own slope needs rows of its own.
+        by_segment = pd.Series(distance).groupby(units.codes)
+        nearest = by_segment.rank(method="min") <= 2 * by_segment.transform("size") ** 0.5
+        near |= nearest.to_numpy() & binding_segments[units.codes]
+    return near

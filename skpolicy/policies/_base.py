@@ -1,0 +1,302 @@
+"""The estimator that all policies share. A subclass names its solver and that solver's options."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Hashable, Mapping
+from dataclasses import replace
+from functools import partial
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+from sklearn.base import BaseEstimator
+from sklearn.utils import check_random_state
+from sklearn.utils.validation import check_is_fitted, validate_data
+
+from skpolicy import solvers
+from skpolicy.policies._cohort import Cohort, Decision, Solver
+from skpolicy.policies._evidence import is_score_table, read_evidence
+from skpolicy.policies._limits import Totals, check_labels, check_limits, segment_floors, to_totals
+from skpolicy.policies._rule import apply_rule, draw, learn_tie_shares, margins
+from skpolicy.policies._units import Units, read_units
+from skpolicy.scores._tables import as_frame
+from skpolicy.solvers._problem import check_count, check_number
+
+_SMALL_BATCH = 10
+
+
+class BasePolicy(BaseEstimator):
+    """Turn per-head constraints into totals, and call a solver."""
+
+    _method: ClassVar[str]
+    _option_names: ClassVar[tuple[str, ...]]
+
+    # Each of these has one meaning, so routing needs no set_*_request.
+    __metadata_request__predict: ClassVar = {"total_budget": True, "min_treated": True}
+    __metadata_request__score: ClassVar = {"sample_weight": True, "treatment": True}
+
+    def __init__(
+        self,
+        budget: float | None,
+        coverage: float,
+        segment_coverage: float | Mapping[Any, float] | None,
+        scope: str,
+        effect: str | None,
+        cost: str | float | None,
+        segment: str | None,
+        random_state: int | np.random.RandomState | None,
+    ) -> None:
+        self.budget = budget
+        self.coverage = coverage
+        self.segment_coverage = segment_coverage
+        self.scope = scope
+        self.effect = effect
+        self.cost = cost
+        self.segment = segment
+        self.random_state = random_state
+
+    def fit(self, X: Any, y: Any = None) -> Self:
+        """Solve the training cohort, and keep its prices as the threshold rule.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_columns)
+            The score table from `DRScores`, or your own effects and costs.
+        y : ignored
+            Decisions never see outcomes.
+
+        Returns
+        -------
+        self
+
+        Raises
+        ------
+        InfeasibleError
+            If the budget cannot pay for the floors.
+        """
+        self._check_params()
+        cohort = Cohort(self._parse(X))
+        check_labels(self.segment_coverage, cohort.segment_sizes)
+        totals, order = self._totals(cohort.size, cohort.segment_sizes), self._lottery(cohort)
+        answer, assignment = cohort.assign(self._solver(), totals, order)
+        rule = allocation = replace(answer, assignment=assignment)
+        if self._method == "exact" or self._options().get("search") == "bisection":
+            # These stray from the threshold, so they do not show what share of its ties to treat.
+            rule = replace(answer, assignment=cohort.assign(solvers.solve_glc, totals, order)[1])
+
+        validate_data(self, X, skip_check_array=True)
+        self.allocation_ = allocation
+        self.budget_price_ = allocation.budget_price
+        self.coverage_price_ = allocation.coverage_price
+        self.segment_prices_ = allocation.segment_prices
+        self.segments_ = cohort.units.labels
+        self._tie_shares = learn_tie_shares(cohort.units, rule)
+        self._arrivals = 0
+        return self
+
+    def predict(
+        self, X: Any, total_budget: float | None = None, min_treated: int | None = None
+    ) -> np.ndarray:
+        """Decide who is treated.
+
+        Under ``scope="unit"`` with a `random_state`, a tied row's lottery ticket follows from its
+        label in X's index, so index X by a person's id to give them the same answer every time.
+        Lone rows with no label (an array, or the index 0) are numbered as they arrive.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_columns)
+            The same columns as in `fit`.
+        total_budget : float, default=None
+            Most to spend on this batch, in place of `budget` per head. Cohort scope only.
+        min_treated : int, default=None
+            Fewest rows to treat, in place of the share `coverage`. Cohort scope only.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            1 for the rows to treat, 0 for the rest.
+
+        Raises
+        ------
+        InfeasibleError
+            If, under ``scope="cohort"``, the budget cannot pay for the floors on this batch.
+        """
+        cohort = Cohort(self._read(X))
+        totals = self._totals(cohort.size, cohort.segment_sizes, total_budget, min_treated)
+        if self.scope == "unit":
+            share, rng = self._decide(cohort).share, check_random_state(self.random_state)
+            return draw(share, self._ids(X), rng).astype(int)
+        self._warn_if_small(cohort, total_budget, min_treated)
+        return cohort.assign(self._solver(), totals, self._lottery(cohort))[1].astype(int)
+
+    def predict_proba(self, X: Any) -> np.ndarray:
+        """Give each row's chance of treatment: 0 or 1, except among tied rows.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_columns)
+            The same columns as in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples, 2)
+            The chances of no treatment and of treatment, when ties go by lottery.
+        """
+        share = self._decide(Cohort(self._read(X))).share
+        return np.column_stack([1 - share, share])
+
+    def decision_function(self, X: Any) -> np.ndarray:
+        """Give each row's margin under the fitted prices: ``effect - λ * cost + ν``.
+
+        ν includes the price of the row's segment. ``scope="unit"`` treats the rows above 0, while
+        ``scope="cohort"`` finds new prices for each batch.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_columns)
+            The same columns as in `fit`.
+
+        Returns
+        -------
+        ndarray of shape (n_samples,)
+            Exactly 0 for rows on the threshold.
+        """
+        return margins(self._read(X), self.allocation_)
+
+    def score(
+        self, X: Any, y: Any = None, sample_weight: Any = None, treatment: Any = None
+    ) -> float:
+        """Estimate welfare per head over treating nobody.
+
+        Rows tied in effect and cost share their treatments, so row order cannot move the score.
+
+        Parameters
+        ----------
+        X : table of shape (n_samples, n_columns)
+            The same columns as in `fit`.
+        y : table of shape (n_samples, 2 or 3), or array-like of shape (n_samples,), default=None
+            With a score table, the target from `make_target`. With your own scores, an evaluation
+            score for each row (a DR score or a true effect), or None for the predicted welfare.
+        sample_weight : array-like of shape (n_samples,), default=None
+            Weights for the mean. The constraints count rows.
+        treatment : array-like of shape (n_samples,), default=None
+            Each row's arm, if y holds the outcome alone.
+
+        Returns
+        -------
+        float
+            The mean of assignment × score.
+        """
+        return self._net_welfare(X, y, sample_weight, treatment, 0.0)
+
+    def _net_welfare(
+        self, X: Any, y: Any, sample_weight: Any, treatment: Any, cost_price: float
+    ) -> float:
+        cohort = Cohort(self._read(X))
+        if y is None and treatment is None and not is_score_table(X):
+            y = cohort.units.effect
+        scores, spend, weights = read_evidence(X, y, sample_weight, treatment)
+        net = scores - cost_price * (cohort.units.cost if spend is None else spend)
+        return float(np.average(self._decide(cohort).share * net, weights=weights))
+
+    def _check_params(self) -> None:
+        check_limits(self.budget, self.coverage, self.segment_coverage)
+        if self.scope not in ("cohort", "unit"):
+            raise ValueError(
+                f"scope must be 'cohort' (solve each batch) or 'unit' (apply the fitted threshold "
+                f"row by row); got {self.scope!r}."
+            )
+
+    def _options(self) -> dict[str, Any]:
+        return {name: getattr(self, name) for name in self._option_names}
+
+    def _solver(self) -> Solver:
+        return partial(getattr(solvers, f"solve_{self._method}"), **self._options())
+
+    def _parse(self, X: Any) -> Units:
+        return read_units(X, self.effect, self.cost, self.segment)
+
+    def _read(self, X: Any) -> Units:
+        """Return the checked columns of a batch for the fitted policy."""
+        check_is_fitted(self)
+        self._check_params()
+        as_frame(X)  # Says better than validate_data what is wrong with an X that is no table.
+        validate_data(self, X, reset=False, skip_check_array=True)
+        units = self._parse(X)
+        if not units.labels:
+            check_labels(self.segment_coverage, ())
+        floored = segment_floors(self.segment_coverage, units.labels)
+        if self.scope == "unit" and (new := floored.keys() - set(self.segments_)):
+            raise ValueError(
+                f"X has the segments {list(new)}, which fit never saw, so scope='unit' has no "
+                "threshold that meets their floor. Fit on rows that hold them."
+            )
+        return units
+
+    def _totals(
+        self,
+        n_rows: int,
+        segment_sizes: Mapping[Hashable, int] | None,
+        total_budget: float | None = None,
+        min_treated: int | None = None,
+    ) -> Totals:
+        """Return the constraints on a batch, with the totals given in place of the policy's."""
+        if self.scope == "unit" and (total_budget is not None or min_treated is not None):
+            raise ValueError(
+                "total_budget and min_treated constrain a batch, but scope='unit' decides row by "
+                "row. Use scope='cohort'."
+            )
+        limits = self.budget, self.coverage, self.segment_coverage
+        budget, floor, floors = to_totals(*limits, n_rows, segment_sizes or {})
+        return Totals(
+            budget if total_budget is None else check_number("total_budget", total_budget),
+            floor if min_treated is None else check_count("min_treated", min_treated),
+            floors,
+        )
+
+    def _decide(self, cohort: Cohort) -> Decision:
+        """Return the fitted policy's decision, with no lottery drawn."""
+        if self.scope == "cohort":
+            return self._solve(cohort)
+        units = cohort.units
+        share = apply_rule(units, self.allocation_, self._tie_shares)
+        # No finite price says "everybody" or "for free" to rows beyond those seen in fit.
+        floors = units.per_row(segment_floors(self.segment_coverage, units.labels))
+        share[np.maximum(floors, self.coverage) == 1] = 1.0
+        if self.budget == 0:
+            share[units.cost > 0] = 0.0
+        return Decision(share, self.allocation_, self._totals(cohort.size, cohort.segment_sizes))
+
+    def _solve(self, cohort: Cohort) -> Decision:
+        """Return the decision that `cohort` calls for, whatever was fitted."""
+        decision = cohort.decide(self._solver(), self._totals(cohort.size, cohort.segment_sizes))
+        return decision._replace(by_ratio=self._method == "rank_cut")
+
+    def _lottery(self, cohort: Cohort) -> np.ndarray | None:
+        if self.random_state is None:
+            return None
+        return check_random_state(self.random_state).permutation(cohort.size)
+
+    def _ids(self, X: Any) -> pd.Index:
+        ids = as_frame(X).index
+        if len(ids) > 1 or ids[0] != 0:
+            return ids
+        # All who come alone and unnamed would otherwise hold one ticket, and all win or all lose.
+        self._arrivals += 1
+        return pd.Index([self._arrivals - 1])
+
+    def _warn_if_small(self, cohort: Cohort, total_budget: Any, min_treated: Any) -> None:
+        per_head = (
+            (self.budget is not None and total_budget is None)
+            or (self.coverage > 0 and min_treated is None)
+            or self.segment_coverage
+        )
+        if per_head and cohort.size < min(_SMALL_BATCH, len(self.allocation_.assignment)):
+            warnings.warn(
+                f"scope='cohort' applies the budget and the floors to this batch of {cohort.size} "
+                "row(s) alone, where rounding decides who is treated. For people who arrive one "
+                "or a few at a time, use scope='unit'.",
+                stacklevel=3,
+            )

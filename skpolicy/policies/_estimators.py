@@ -1,0 +1,224 @@
+"""The three policies: each is the shared estimator and one solver."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from inspect import cleandoc
+from textwrap import dedent
+from typing import Literal, TypeVar
+
+import numpy as np
+
+from skpolicy.policies._base import BasePolicy
+
+_Scope = Literal["cohort", "unit"]
+_Floors = float | Mapping[Hashable, float] | None
+_Seed = int | np.random.RandomState | None
+_Class = TypeVar("_Class", bound=type)
+
+_PARAMETERS = """\
+    budget : float or None, default=None
+        Most to spend per head, over all rows, treated or not. None is no cap.
+    coverage : float, default=0.0
+        Least share of rows to treat, from 0 to 1.
+    segment_coverage : float, dict or None, default=None
+        Least share to treat in every segment, or in those that a dict names.
+    scope : {"cohort", "unit"}, default="cohort"
+        ``"cohort"`` solves each batch given to `predict`: the constraints hold on every batch,
+        and a row's answer depends on the rest of it. ``"unit"`` applies the threshold found by
+        `fit` row by row: the constraints hold on average.
+    effect : str or None, default=None
+        Column of X with the predicted effects. None is ``"effect"``, or an array's first column.
+    cost : str, float or None, default=None
+        Column of X with the costs, or one cost for all. None is ``"cost"``, or an array's second
+        column, or 1 each if X holds nothing but effects. With a number, the effects are the first
+        column unless one is named.
+    segment : str or None, default=None
+        Column of X with each row's segment. None is ``"segment"``, if X has it.
+    random_state : int, RandomState or None, default=None
+        Seed of the lottery among tied rows. With None, a cohort's ties go to the earlier row."""
+
+_ATTRIBUTES = """\
+    allocation_ : skpolicy.solvers.Allocation
+        The solver's answer for the training rows.
+    budget_price_ : float
+        λ, the predicted welfare that one more unit of money buys.
+    coverage_price_ : float
+        ν, the predicted welfare that one more row of the floor costs.
+    segment_prices_ : dict
+        The same for each segment that has a floor.
+    segments_ : list
+        The segments seen in `fit`, if any.
+    n_features_in_ : int
+        Number of columns seen in `fit`.
+    feature_names_in_ : ndarray of shape (n_features_in_,)
+        Their names, if all are strings."""
+
+
+def _documented(cls: _Class) -> _Class:
+    shared = {"parameters": dedent(_PARAMETERS), "attributes": dedent(_ATTRIBUTES)}
+    cls.__doc__ = cleandoc(cls.__doc__ or "") % shared
+    return cls
+
+
+@_documented
+class GLCPolicy(BasePolicy):
+    """Treat by the greedy Lagrangian rule with coverage (Cerulli's Algorithm 1).
+
+    Runs in linear time, finds an allocation whenever one exists, and falls short of the best by
+    at most twice the largest absolute effect in total, however many rows there are.
+
+    Parameters
+    ----------
+    %(parameters)s
+    search : {"exact", "bisection"}, default="exact"
+        How λ is found. ``"bisection"`` is the paper's search, for replication: it carries no
+        guarantee of welfare.
+    tol : float, default=0.05
+        The bisection's stopping tolerance.
+    max_iter : int, default=100
+        Most steps of the bisection.
+
+    Attributes
+    ----------
+    %(attributes)s
+
+    Examples
+    --------
+    >>> import pandas as pd
+    >>> X = pd.DataFrame({"effect": [9.0, 4.0, 3.0, -1.0], "cost": [4.0, 1.0, 1.0, 1.0]})
+    >>> GLCPolicy(budget=1.25).fit(X).predict(X)
+    array([0, 1, 1, 0])
+    >>> GLCPolicy(budget=1.5, coverage=0.75).fit(X).predict(X)
+    array([1, 1, 1, 0])
+    """
+
+    _method = "glc"
+    _option_names = ("search", "tol", "max_iter")
+
+    def __init__(
+        self,
+        budget: float | None = None,
+        coverage: float = 0.0,
+        *,
+        segment_coverage: _Floors = None,
+        scope: _Scope = "cohort",
+        effect: str | None = None,
+        cost: str | float | None = None,
+        segment: str | None = None,
+        random_state: _Seed = None,
+        search: Literal["exact", "bisection"] = "exact",
+        tol: float = 0.05,
+        max_iter: int = 100,
+    ) -> None:
+        super().__init__(
+            budget, coverage, segment_coverage, scope, effect, cost, segment, random_state
+        )
+        self.search = search
+        self.tol = tol
+        self.max_iter = max_iter
+
+
+@_documented
+class RankCutPolicy(BasePolicy):
+    """Rank rows by effect per unit of cost and cut the list (Cerulli's Algorithm 2).
+
+    The easiest rule to explain, and as good as `GLCPolicy` when no floor binds or costs are
+    flat. Otherwise it may find no cut, and raises `NoFeasibleCutError`. Its ``budget_price_`` is
+    the ratio at the cut, negative if a floor forces harmful rows in; its other prices are 0.
+
+    Parameters
+    ----------
+    %(parameters)s
+    fill : bool, default=False
+        Whether to skip a row that does not fit the budget and go on down the list.
+
+    Attributes
+    ----------
+    %(attributes)s
+
+    Examples
+    --------
+    >>> X = [[4.0, 1.0], [9.0, 4.0], [1.0, 1.0]]  # effect, cost
+    >>> RankCutPolicy(budget=1).fit(X).predict(X)
+    array([1, 0, 0])
+    >>> RankCutPolicy(budget=1, fill=True).fit(X).predict(X)
+    array([1, 0, 1])
+    """
+
+    _method = "rank_cut"
+    _option_names = ("fill",)
+
+    def __init__(
+        self,
+        budget: float | None = None,
+        coverage: float = 0.0,
+        *,
+        segment_coverage: _Floors = None,
+        scope: _Scope = "cohort",
+        effect: str | None = None,
+        cost: str | float | None = None,
+        segment: str | None = None,
+        random_state: _Seed = None,
+        fill: bool = False,
+    ) -> None:
+        super().__init__(
+            budget, coverage, segment_coverage, scope, effect, cost, segment, random_state
+        )
+        self.fill = fill
+
+
+@_documented
+class ExactPolicy(BasePolicy):
+    """Treat the set of rows with the highest predicted welfare, and prove it.
+
+    A search that reaches a limit keeps its best allocation, never worse than `GLCPolicy`'s, and
+    warns with the gap that it proved. Under ``scope="unit"`` there is no batch to be exact on,
+    and the rule is `GLCPolicy`'s.
+
+    Parameters
+    ----------
+    %(parameters)s
+    gap : float, default=1e-9
+        Relative distance from the proven bound at which an allocation counts as optimal.
+    time_limit : float, default=10.0
+        Most seconds to search, for each batch.
+    memory_limit : float, default=2**30
+        Most bytes for the search.
+
+    Attributes
+    ----------
+    %(attributes)s
+
+    Examples
+    --------
+    >>> X = [[9.0, 4.0], [4.0, 1.0], [3.0, 1.0], [-1.0, 1.0]]  # effect, cost
+    >>> policy = ExactPolicy(budget=1.25).fit(X)
+    >>> policy.predict(X), policy.allocation_.status
+    (array([1, 1, 0, 0]), 'optimal')
+    """
+
+    _method = "exact"
+    _option_names = ("gap", "time_limit", "memory_limit")
+
+    def __init__(
+        self,
+        budget: float | None = None,
+        coverage: float = 0.0,
+        *,
+        segment_coverage: _Floors = None,
+        scope: _Scope = "cohort",
+        effect: str | None = None,
+        cost: str | float | None = None,
+        segment: str | None = None,
+        random_state: _Seed = None,
+        gap: float = 1e-9,
+        time_limit: float = 10.0,
+        memory_limit: float = 2**30,
+    ) -> None:
+        super().__init__(
+            budget, coverage, segment_coverage, scope, effect, cost, segment, random_state
+        )
+        self.gap = gap
+        self.time_limit = time_limit
+        self.memory_limit = memory_limit

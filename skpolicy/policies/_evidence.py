@@ -1,0 +1,65 @@
+"""What y says about each row: the scores that decisions are valued on."""
+
+from __future__ import annotations
+
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skpolicy.scores._aipw import dr_scores, dr_spend
+from skpolicy.scores._tables import as_frame, as_numbers, as_weights, check_aligned
+from skpolicy.scores._target import read_target
+
+
+class Evidence(NamedTuple):
+    """Unbiased stand-ins for what treating each row gains and spends.
+
+    `spend` is None if costs are known, and `weights` have a mean of 1.
+    """
+
+    scores: np.ndarray
+    spend: np.ndarray | None
+    weights: np.ndarray | None
+
+
+def is_score_table(X: Any) -> bool:
+    """Tell whether `X` has outcome models' predictions, so that y must hold outcomes."""
+    return bool({"mu0", "mu1"} & set(as_frame(X).columns))
+
+
+def is_target(y: Any) -> bool:
+    """Tell whether `y` has room for a treatment."""
+    shape = y.shape if hasattr(y, "shape") else np.shape(y)
+    return len(shape) > 1 and shape[1] > 1
+
+
+def require_y(y: Any) -> None:
+    """Refuse to value a policy by its own predictions."""
+    if y is None:
+        raise ValueError(
+            "Valuing a policy requires y to be passed, but the target y is None. Pass "
+            "make_target(outcome, treatment), or evaluation scores for a policy on your own scores."
+        )
+
+
+def read_evidence(X: Any, y: Any, sample_weight: Any = None, treatment: Any = None) -> Evidence:
+    """Form DR scores from a score table and its target, or take a one-column `y` as the scores."""
+    table = as_frame(X)
+    require_y(y)
+    rows = range(len(table)) if _by_position(table, y) else table
+    check_aligned(X=rows, y=y, sample_weight=sample_weight, treatment=treatment)
+    weights = as_weights(sample_weight, len(table))
+    if not (is_score_table(table) or is_target(y) or treatment is not None):
+        return Evidence(as_numbers(y, "y"), None, weights)
+    target = read_target(y, treatment)
+    scores = dr_scores(table, target)
+    return Evidence(scores, None if target.cost is None else dr_spend(table, target), weights)
+
+
+def _by_position(table: pd.DataFrame, y: Any) -> bool:
+    # A stage numbers an array's rows from 0. That contradicts y only if y reorders those numbers.
+    if not isinstance(y, pd.Series | pd.DataFrame):
+        return False
+    numbered = table.index.equals(pd.RangeIndex(len(table)))
+    return numbered and not y.index.isin(table.index).all()

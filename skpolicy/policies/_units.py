@@ -1,0 +1,116 @@
+"""What a policy reads from X: each row's effect, cost and segment."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from contextlib import suppress
+from math import inf
+from typing import Any, NamedTuple
+
+import numpy as np
+import pandas as pd
+
+from skpolicy.policies._limits import is_number
+from skpolicy.scores._tables import as_costs, as_frame, as_labels, as_numbers
+
+
+class Units(NamedTuple):
+    """Checked columns of one batch. `segment` is None if X has no segments."""
+
+    effect: np.ndarray
+    cost: np.ndarray
+    segment: pd.Categorical | None
+
+    @property
+    def labels(self) -> list[Hashable]:
+        """The segments, in the order of their codes."""
+        return [] if self.segment is None else self.segment.categories.tolist()
+
+    @property
+    def codes(self) -> np.ndarray:
+        """Each row's place in `labels`, or 0 if there are none."""
+        return np.zeros(len(self.cost), np.int8) if self.segment is None else self.segment.codes
+
+    def take(self, rows: np.ndarray) -> Units:
+        """Return `rows`, with their codes unchanged."""
+        segment = None if self.segment is None else self.segment[rows]
+        return Units(self.effect[rows], self.cost[rows], segment)
+
+    def segment_sizes(self) -> dict[Hashable, int]:
+        """Return the number of rows in each segment."""
+        if self.segment is None:
+            return {}
+        return dict(zip(self.labels, np.bincount(self.codes).tolist(), strict=True))
+
+    def per_label(self, numbers: Mapping[Hashable, float]) -> np.ndarray:
+        """Return `numbers` in the order of `labels`, with 0 for those left out."""
+        return np.array([numbers.get(label, 0) for label in self.labels], dtype=float)
+
+    def per_row(self, numbers: Mapping[Hashable, float]) -> np.ndarray | float:
+        """Return the entry of `numbers` for each row's segment."""
+        return self.per_label(numbers)[self.codes] if numbers and self.labels else 0.0
+
+
+def read_units(X: Any, effect: Any, cost: Any, segment: Any) -> Units:
+    """Find the columns that a policy's `effect`, `cost` and `segment` refer to, and check them."""
+    frame = as_frame(X)
+    names = list(frame.columns)
+    if is_number(cost) and not 0 <= cost < inf:
+        raise ValueError(f"cost must be finite and at least 0; got {cost!r}.")
+    flat, cost = (float(cost), None) if is_number(cost) else (None, cost)
+    found = {"effect": effect, "cost": cost, "segment": segment}
+    for role, name in found.items():
+        if name is None:
+            found[role] = role if role in names and role not in found.values() else None
+        elif not isinstance(name, str) or name not in names:
+            raise ValueError(
+                f"{role} must name a column of X{' or be a number' * (role == 'cost')}; got "
+                f"{name!r}. X has {_listed(names)}."
+            )
+
+    # Only columns with no names of their own go by position.
+    unnamed = names == [f"x{i}" for i in range(len(names))] and not _has_names(X)
+    spare = [name for name in names if name not in found.values()]
+    by_position = unnamed and len(spare) <= (found["effect"] is None) + (found["cost"] is None)
+    if found["effect"] is None:
+        if not spare or not (by_position or flat is not None):
+            raise ValueError(
+                f"X has no column of predicted effects: it has {_listed(names)}. If these are "
+                "covariates, put DRScores before the policy in a Pipeline. If they are scores, "
+                "name the columns with effect= and cost=, or pass an array of (effect, cost)."
+            )
+        found["effect"] = spare.pop(0)
+    if flat is None and found["cost"] is None and spare:
+        if not by_position:
+            raise ValueError(
+                f"X has no column named 'cost', but has {_listed(spare)}. Name the column of "
+                "costs with cost=, or pass a number such as cost=1 if all rows cost the same."
+            )
+        found["cost"] = spare.pop(0)
+
+    if flat is None and found["cost"] is not None:
+        costs = as_costs(_scalars(frame[found["cost"]]), "cost")
+    else:
+        costs = np.full(len(frame), 1.0 if flat is None else flat)
+    labels = None if found["segment"] is None else as_labels(frame[found["segment"]], "segment")
+    effects = as_numbers(_scalars(frame[found["effect"]]), "effect")
+    return Units(np.ascontiguousarray(effects), np.ascontiguousarray(costs), labels)
+
+
+def _scalars(column: pd.Series) -> pd.Series:
+    """Refuse cells that are neither numbers nor text with a TypeError, as scikit-learn does."""
+    try:
+        with suppress(ValueError):
+            if column.dtype == object:
+                column.dropna().to_numpy(float)
+    except TypeError as error:
+        raise TypeError(f"The column {column.name!r} must hold numbers: {error}") from None
+    return column
+
+
+def _has_names(X: Any) -> bool:
+    return isinstance(X, Mapping) or any(isinstance(n, str) for n in getattr(X, "columns", ()))
+
+
+def _listed(names: list[str]) -> str:
+    return f"the columns {names[:8]}" + (f" and {len(names) - 8} more" if len(names) > 8 else "")

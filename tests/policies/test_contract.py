@@ -1,0 +1,52 @@
+"""The scikit-learn contract, for every policy in both scopes."""
+
+import pickle
+import pickletools
+
+import numpy as np
+import pandas as pd
+import pytest
+from sklearn.base import clone
+from sklearn.utils import estimator_checks
+
+from skpolicy import ExactPolicy, GLCPolicy, RankCutPolicy
+
+POLICIES = [GLCPolicy, RankCutPolicy, ExactPolicy]
+
+
+def expected_failures(policy):
+    reasons = {}
+    if policy.scope == "cohort":
+        reasons["check_methods_subset_invariance"] = "a row's answer depends on its batch"
+    return reasons
+
+
+# The checks feed arrays of any width. A flat cost makes their first column the effect.
+@estimator_checks.parametrize_with_checks(
+    [
+        policy(budget=0.5, coverage=0.2, cost=1.0, scope=scope)
+        for policy in POLICIES
+        for scope in ("cohort", "unit")
+    ],
+    expected_failed_checks=expected_failures,
+)
+def test_estimator_checks(estimator, check):
+    check(estimator)
+
+
+@pytest.mark.parametrize("policy", POLICIES)
+def test_column_names_are_checked(policy):
+    estimator_checks.check_dataframe_column_names_consistency(policy.__name__, policy(cost=1.0))
+
+
+@pytest.mark.parametrize("scope", ["cohort", "unit"])
+@pytest.mark.parametrize("policy", POLICIES)
+def test_pickles_name_public_paths_only(policy, scope):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"effect": rng.integers(4, size=60), "segment": ["a", "b", "c"] * 20})
+    fitted = policy(0.6, segment_coverage={"a": 0.1}, scope=scope, random_state=0).fit(X)
+    data = pickle.dumps(fitted)
+    named = {arg for _, arg, _ in pickletools.genops(data) if str(arg).startswith("skpolicy")}
+    assert named == {"skpolicy.policies", "skpolicy.solvers"}
+    assert np.array_equal(pickle.loads(data).predict(X), fitted.predict(X))
+    assert np.array_equal(clone(fitted).fit(X).predict(X), fitted.predict(X))
