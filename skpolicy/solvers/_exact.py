@@ -3,24 +3,25 @@
 import math
 import time
 import warnings
-from collections.abc import Callable
 
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpolicy.solvers._allocation import Allocation, SearchLimitWarning, relative_gap
+from skpolicy.solvers._allocation import Allocation, SearchLimitWarning
 from skpolicy.solvers._band import Band
 from skpolicy.solvers._choice import in_memory
 from skpolicy.solvers._core import Core
 from skpolicy.solvers._feasibility import solve_relaxation
 from skpolicy.solvers._glc import augment
+from skpolicy.solvers._grid import find_step, misfit, round_down
 from skpolicy.solvers._population import Population, pose
-from skpolicy.solvers._problem import Constraints, Floors, check_number
+from skpolicy.solvers._problem import Constraints, Floors, Units, check_number
 from skpolicy.solvers._proof import Record, prove
+from skpolicy.solvers._subproblem import Subproblem
 from skpolicy.solvers._vertex import Prices
 
 MAX_CORE = 2**20  # Distinct rows. Sorting more would outlast the time limit's grace.
-_BYTES_PER_GROUP = 512
+_BYTES_PER_GROUP = 1024  # A quarter of this is the core's; the rest is left to the search.
 
 
 def solve_exact(
@@ -87,4 +88,94 @@ def solve_exact(
     problem = pose(values, costs, total_budget, min_treated, segments, min_treated_by_segment)
     return in_memory(
         allocate_exact(*problem, gap=gap, time_limit=time_limit, memory_limit=memory_limit)
+    )
+
+
+def allocate_exact(
+    population: Population,
+    constraints: Constraints,
+    *,
+    gap: float,
+    time_limit: float,
+    memory_limit: float,
+) -> Allocation:
+    """Run `solve_exact` on shards: on the LP's core, and then if need be on a wider one."""
+    started = time.monotonic()
+    gap, time_limit = check_number("gap", gap), check_number("time_limit", time_limit)
+    memory = check_number("memory_limit", memory_limit)
+    core, vertex = solve_relaxation(population, constraints)
+    prices, bound = vertex.prices, core.value_of(vertex)
+    choice = augment(core, vertex.taken, prices, constraints.limit)
+    record = Record(choice.value, gap, started + time_limit)
+    ceiling, step, error = bound, 0.0, 0.0
+    if not (core.is_whole or record.settles(bound)):
+        waste, step, error = _measure_grids(population, constraints, core)
+        ceiling -= prices.budget * waste
+
+    for is_last in (core.is_whole, True):
+        if record.settles(bound) or record.is_late():
+            break
+        # What an allocation can be worth if it moves a unit that the core has fixed.
+        beyond = ceiling - min(core.clearance(prices))
+        beyond = round_down(beyond, step, error, 0.01 * step)
+        fixed = core.totals(0 * core.groups.sizes)[0]
+        problem = Subproblem(core.groups, core.constraints, fixed)
+        within = prove(problem, bound, record, memory, -math.inf if is_last else beyond)
+        bound = min(bound, max(within, beyond))
+        if record.build is not None:
+            better = augment(core, record.build(), prices, constraints.limit)
+            choice = max(choice, better, key=lambda choice: choice.value)
+            bound = choice.value if bound <= record.value else bound
+            record.value, record.build = choice.value, None
+        if is_last or beyond < within or record.settles(bound) or record.is_late():
+            break
+        most = min(MAX_CORE, memory / _BYTES_PER_GROUP)
+        reach = min(ceiling - record.value, _reach(population, prices, most))
+        core = Core(population, constraints, Band.within(prices, reach * (1 + 1e-9)))
+
+    proven = record.settles(bound)
+    allocation = choice.report(population, bound, prices, "optimal" if proven else "limit")
+    if allocation.status == "limit":
+        _warn(allocation, record.is_late(), time_limit, memory)
+    return allocation
+
+
+def _measure_grids(
+    population: Population, constraints: Constraints, core: Core
+) -> tuple[float, float, float]:
+    """Return the budget that no allocation can spend, and the step and misfit of the values."""
+    steps = find_step(core.groups.values), find_step(core.groups.costs)
+    errors = np.sum(population.fetch(_misfits, steps=steps), 0) if any(steps) else [math.inf] * 2
+    spendable = round_down(constraints.budget, steps[1], errors[1], constraints.allowance)
+    return constraints.budget - spendable, steps[0], errors[0]
+
+
+def _misfits(units: Units, *, steps: tuple[float, float]) -> tuple[float, float]:
+    return misfit(units.values, 1, steps[0]), misfit(units.costs, 1, steps[1])
+
+
+def _reach(population: Population, prices: Prices, most: float) -> float:
+    """Return the margin within which, to judge by the sample, lie `most` distinct rows."""
+    if population.size <= most:
+        return math.inf
+    sample = population.sample
+    # Rows drawn once stand for the rows not drawn (Good and Turing).
+    rows = np.where(sample.sizes == 1, population.size / sample.sizes.sum(), 1.0)
+    distances = np.abs(prices.margins(sample))
+    order = distances.argsort()
+    return float(np.append(distances[order], math.inf)[rows[order].cumsum().searchsorted(most)])
+
+
+def _warn(allocation: Allocation, is_late: bool, time_limit: float, memory: float) -> None:
+    if is_late:
+        cause, remedy = f"time_limit={time_limit:g}", "time_limit"
+    else:
+        cause = f"memory_limit={memory:.0f} or its most distinct rows ({MAX_CORE:,})"
+        remedy = "memory_limit"
+    warnings.warn(
+        f"The exact search reached {cause} before it had a proof. The allocation meets every "
+        f"constraint, and its proven gap is {allocation.gap:.2g}. Raise {remedy}, or accept a "
+        "larger gap.",
+        SearchLimitWarning,
+        stacklevel=4,
     )

@@ -27,7 +27,7 @@ def tally(counts: np.ndarray, segments: np.ndarray, n_segments: int) -> np.ndarr
 
 
 @kernel
-def _select(keys: np.ndarray, counts: np.ndarray, need: int) -> tuple[float, int]:
+def select(keys: np.ndarray, counts: np.ndarray, need: int) -> tuple[float, int]:
     """Return the key of the `need`-th best unit and how many of its ties count. Overwrites both."""
     n = len(keys)
     while n:
@@ -78,7 +78,7 @@ def cutoffs(
         cuts[s] = np.inf
         if needs[s] > 0:
             lo, hi = starts[s], ends[s]
-            cuts[s], ties[s] = _select(pool[lo:hi], pool_counts[lo:hi], needs[s])
+            cuts[s], ties[s] = select(pool[lo:hi], pool_counts[lo:hi], needs[s])
     return cuts, ties
 
 
