@@ -19,6 +19,7 @@ _HOMES = {
         "evaluate",
         "make_welfare_scorer",
     ],
+    "plots": ["BudgetCoverageDisplay", "BudgetCurveDisplay", "RankCutDisplay"],
     "datasets": [],
     "distributed": [],
 }
@@ -26,6 +27,7 @@ __all__ = [name for names in _HOMES.values() for name in names]
 
 if TYPE_CHECKING:
     from skpolicy.evaluation import *  # noqa: F403
+    from skpolicy.plots import *  # noqa: F403
     from skpolicy.policies import *  # noqa: F403
     from skpolicy.scores import *  # noqa: F403
     from skpolicy.solvers import InfeasibleError, NoFeasibleCutError, SearchLimitWarning  # noqa: F401

@@ -76,7 +76,7 @@ def compare(
             {
                 "welfare": welfare.value,
                 "std_error": welfare.std_error(clusters),
-                "spend": decision.share @ sample.spend / cohort.size,
+                "spend": sample.total_spend(decision) / cohort.size,
                 "treated_share": sample.weigh(decision.share).mean(),
                 "difference": difference,
                 "difference_std_error": error,

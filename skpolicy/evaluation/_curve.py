@@ -192,7 +192,7 @@ def _value(
         "feasible": True,
         "welfare": welfare.value,
         "std_error": welfare.std_error(clusters),
-        "spend": sum(decision.share @ sample.spend for sample, decision in pairs) / n,
+        "spend": sum(sample.total_spend(decision) for sample, decision in pairs) / n,
         "treated_share": sum(decision.share.sum() for decision in decisions) / n,
         "budget_price": np.mean([decision.prices.budget_price for decision in decisions]),
         "coverage_price": np.mean([decision.prices.coverage_price for decision in decisions]),

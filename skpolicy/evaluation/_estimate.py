@@ -15,7 +15,7 @@ from skpolicy.scores._tables import as_labels, check_aligned
 
 @dataclass(frozen=True)
 class Estimate:
-    """A mean per head. It varies from sample to sample as the mean of `terms` does."""
+    """A mean per head. Its error behaves as the mean of `terms`, which are centred on 0."""
 
     value: float
     terms: np.ndarray
@@ -29,14 +29,13 @@ class Estimate:
         """Return the mean over the rows of all `parts`."""
         if len(parts) == 1:
             return parts[0]
-        terms = np.concatenate([part.terms for part in parts])
-        return Estimate(sum(part.value * len(part.terms) for part in parts) / len(terms), terms)
+        value = np.average([part.value for part in parts], weights=[len(p.terms) for p in parts])
+        terms = np.concatenate([part.terms + (part.value - value) for part in parts])
+        return Estimate(float(value), terms)
 
     def std_error(self, clusters: np.ndarray | None) -> float:
         """Return the standard error, with `clusters` (or else rows) as the independent draws."""
-        totals = self.terms - self.terms.mean()
-        if clusters is not None:
-            totals = np.bincount(clusters, totals)
+        totals = self.terms if clusters is None else np.bincount(clusters, self.terms)
         if len(totals) < 2:
             raise ValueError("A standard error needs at least 2 rows, or clusters of rows; got 1.")
         return float(np.sqrt(totals @ totals * len(totals) / (len(totals) - 1))) / len(self.terms)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from textwrap import fill
 from typing import Any
 
 import numpy as np
@@ -57,6 +56,13 @@ class RankCutDiagnostic:
         Whether `RankCutPolicy` can meet the constraints on these rows at all.
     units : DataFrame
         Each row's ``effect`` and ``cost``, and whether ``lp`` and ``rank_cut`` treat it.
+
+    Examples
+    --------
+    >>> from skpolicy import GLCPolicy
+    >>> X = [[6.0, 2.0], [4.0, 1.0], [1.0, 1.0]]  # effect, cost
+    >>> diagnose_rank_cut(GLCPolicy(budget=1), X).description
+    'Costs vary but the floor is slack, so ranking by ratio is nearly optimal.'
     """
 
     regime: int
@@ -84,7 +90,10 @@ class RankCutDiagnostic:
             "feasible cut": "yes" if self.has_feasible_cut else "no",
         }
         table = "\n".join(f"{name:<23}{value:>10}" for name, value in lines.items())
-        return f"{fill(f'Regime {self.regime}. {self.description}', 88)}\n\n{table}"
+        blocks = [f"Regime {self.regime}. {self.description}", table]
+        if self.welfare_loss < 0 < self.extra_spend:
+            blocks.append("The ranking gains welfare only by spending more than the LP.")
+        return "\n\n".join(blocks)
 
 
 def diagnose_rank_cut(estimator: Any, X: Any) -> RankCutDiagnostic:

@@ -131,6 +131,8 @@ class PolicyReport:
             "gain from targeting": (self.gain, self.gain_std_error, self.gain_conf_int),
             "spend": (self.spend, self.spend_std_error, self.spend_conf_int),
         }
+        if self.baseline is None:
+            del rows["gain from targeting"]
         cells = [
             # What is far below an estimate's own size is rounding: a spend held at the budget.
             [

@@ -19,9 +19,10 @@ from skpolicy.policies._cohort import Cohort, Decision
 from skpolicy.policies._evidence import Evidence
 from skpolicy.policies._rule import margins
 from skpolicy.policies._units import Units
+from skpolicy.solvers._jit import kernel
 
 # β needs a few hundred rows near the threshold, and a subsample of this size holds them.
-_PROBE_SIZE = 30_000
+_PROBE_SIZE = 20_000
 
 
 class Sample:
@@ -46,23 +47,18 @@ class Sample:
 
     def estimate(self, decision: Decision, values: np.ndarray) -> Estimate:
         """Return the mean per head of the weighted `values` of the treated."""
-        units, n, totals = self.cohort.units, self.cohort.size, decision.totals
-        mean = float(decision.share @ values) / n
-        slopes = self._slopes(decision, values)
-        on_cost, on_count, on_segment = slopes[0], slopes[1], slopes[2:]
-        terms = -on_cost * units.cost
-        terms += values
-        terms -= on_count
-        terms *= decision.share
-        # An infinite budget has a slope of 0, and must add 0.
-        terms += ((on_cost and on_cost * totals.total_budget) + on_count * totals.min_treated) / n
-        if on_segment.any():
-            floors = units.per_label(totals.min_treated_by_segment)
-            targets = floors / units.per_label(self.cohort.segment_sizes)
-            terms -= on_segment[units.codes] * (decision.share - targets[units.codes])
+        units, share, slopes = self.cohort.units, decision.share, self._slopes(decision, values)
+        mean, terms = _influence(share, values, units.cost, slopes[0], slopes[1])
+        if slopes[2:].any():
+            treated = np.bincount(units.codes, share) / np.bincount(units.codes)
+            terms -= slopes[2:][units.codes] * (share - treated[units.codes])
         if self.weights is not None:
             terms += mean * (1 - self.weights)
         return Estimate(mean, terms)
+
+    def total_spend(self, decision: Decision) -> float:
+        """Return the weighted spend over all rows, with no standard error."""
+        return float(np.einsum("i,i", decision.share, self.spend))
 
     def _slopes(self, decision: Decision, values: np.ndarray) -> np.ndarray:
         """Return β: an entry for the budget, the overall floor and each segment's floor."""
@@ -106,6 +102,23 @@ class Sample:
         if n <= size:
             return np.arange(n)
         return np.sort(np.random.default_rng(0).choice(n, size, replace=False))
+
+
+@kernel
+def _influence(
+    share: np.ndarray, values: np.ndarray, cost: np.ndarray, on_cost: float, on_count: float
+) -> tuple[float, np.ndarray]:
+    """Return the mean of π·Γ, and π·(Γ − β·z) less its mean."""
+    n, terms = len(values), np.empty(len(values))
+    total = centre = 0.0
+    for i in range(n):
+        terms[i] = share[i] * (values[i] - on_cost * cost[i] - on_count)
+        total += share[i] * values[i]
+        centre += terms[i]
+    centre /= n
+    for i in range(n):
+        terms[i] -= centre
+    return total / n, terms
 
 
 def _near_threshold(units: Units, decision: Decision, binding_segments: np.ndarray) -> np.ndarray:

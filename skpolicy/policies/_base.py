@@ -145,7 +145,7 @@ class BasePolicy(BaseEstimator):
             The chances of no treatment and of treatment, when ties go by lottery.
         """
         share = self._decide(Cohort(self._read(X))).share
-        return np.column_stack([1 - share, share])
+        return np.column_stack([1.0 - share, share])
 
     def decision_function(self, X: Any) -> np.ndarray:
         """Give each row's margin under the fitted prices: ``effect - λ * cost + ν``.
@@ -225,15 +225,27 @@ class BasePolicy(BaseEstimator):
         as_frame(X)  # Says better than validate_data what is wrong with an X that is no table.
         validate_data(self, X, reset=False, skip_check_array=True)
         units = self._parse(X)
-        if not units.labels:
-            check_labels(self.segment_coverage, ())
-        floored = segment_floors(self.segment_coverage, units.labels)
-        if self.scope == "unit" and (new := floored.keys() - set(self.segments_)):
-            raise ValueError(
-                f"X has the segments {list(new)}, which fit never saw, so scope='unit' has no "
-                "threshold that meets their floor. Fit on rows that hold them."
-            )
+        if self.segment_coverage:
+            self._check_segments(units.labels)
         return units
+
+    def _check_segments(self, labels: list[Hashable]) -> None:
+        if not labels:
+            check_labels(self.segment_coverage, labels)
+        seen = set(self.segments_)
+        new = [label for label in labels if label not in seen]
+        if self.scope == "unit" and segment_floors(self.segment_coverage, new):
+            raise ValueError(
+                f"X has the segments {new}, which fit never saw, so scope='unit' has no threshold "
+                "that meets their floor. Fit on rows that hold them."
+            )
+        named = self.segment_coverage if isinstance(self.segment_coverage, Mapping) else ()
+        if new and (absent := [label for label in named if label not in labels]):
+            warnings.warn(
+                f"X has the segments {new}, which fit never saw, and none of {absent}, which have "
+                "floors. If these are the same segments spelt otherwise, their floors are ignored.",
+                stacklevel=4,
+            )
 
     def _totals(
         self,

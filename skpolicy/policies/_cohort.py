@@ -20,7 +20,8 @@ _Ties = tuple[np.ndarray, np.ndarray] | None
 class Decision(NamedTuple):
     """Each row's share of a treatment, with the prices and the constraints behind it.
 
-    `solved_on` holds the rows that set the threshold, and is None if it was fixed beforehand.
+    `share` may be boolean. `solved_on` holds the rows that set the threshold, and is None if it
+    was fixed beforehand. `by_ratio` marks a threshold with no price but the budget's.
     """
 
     share: np.ndarray
@@ -65,7 +66,7 @@ class Cohort:
         if ties := (self._ties_within_segments if floors else self._ties):
             group, size = ties
             share = (np.bincount(group, share) / size)[group]
-        return Decision(share.astype(float, copy=False), prices, totals, self.units)
+        return Decision(share, prices, totals, self.units)
 
     @cached_property
     def _ties(self) -> _Ties:
