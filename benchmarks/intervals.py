@@ -21,6 +21,8 @@ class Case:
     settings: dict = field(default_factory=lambda: SLACK)
     policy: type = GLCPolicy
     noise: float = 0.1
+    mean_effect: float = 0.3
+    cost_spread: float = 0.7
     miscalibrated: bool = False
     tied: bool = False
     cluster_size: int = 1
@@ -35,6 +37,8 @@ CASES = {
     "binding-high-noise": Case(BINDING, noise=3.0),
     "slack-miscalibrated": Case(miscalibrated=True),
     "binding-miscalibrated": Case(BINDING, miscalibrated=True),
+    "simulation1-slack": Case({"budget": 0.8, "coverage": 0.1}, mean_effect=0, cost_spread=2),
+    "simulation1-binding": Case({"budget": 0.8, "coverage": 0.4}, mean_effect=0, cost_spread=2),
     "slack-ties": Case(tied=True),
     "binding-ties": Case(BINDING, tied=True),
     "clusters": Case(BINDING, noise=1.0, cluster_size=10),
@@ -56,13 +60,13 @@ def draw_trial(case, n, rng):
         return (rng.normal(size=n) + rng.normal(size=n)[cluster]) / np.sqrt(2)
 
     a, b, c = normal(), normal(), normal()
-    effect = 0.3 + a + 0.5 * b
+    effect = case.mean_effect + a + 0.5 * b
     if case.tied:
         a, b = np.round(a).clip(-1, 1), np.round(b).clip(-1, 1)
-    predicted = 0.3 + a + 0.5 * b
+    predicted = case.mean_effect + a + 0.5 * b
     if case.miscalibrated:
         predicted = 1 + 3 * (a - 0.5 * b + c)
-    cost = true_cost = spend = np.exp(0.7 * a)
+    cost = true_cost = spend = np.exp(case.cost_spread * a)
     if case.learned_cost:  # The model misses a factor, and the money is claimed half the time.
         true_cost = cost * np.exp(0.3 * b)
         spend = 2 * true_cost * (rng.random(n) < 0.5)

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import warnings
 from collections.abc import Hashable, Mapping
 from dataclasses import replace
 from functools import partial
@@ -15,6 +14,7 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skpolicy import solvers
+from skpolicy.policies._batch import check_segments, warn_if_adrift, warn_if_small
 from skpolicy.policies._cohort import Cohort, Decision, Solver
 from skpolicy.policies._evidence import is_score_table, read_evidence
 from skpolicy.policies._limits import Totals, check_labels, check_limits, segment_floors, to_totals
@@ -22,8 +22,6 @@ from skpolicy.policies._rule import apply_rule, draw, learn_tie_shares, margins
 from skpolicy.policies._units import Units, read_units
 from skpolicy.scores._tables import as_frame
 from skpolicy.solvers._problem import check_count, check_number
-
-_SMALL_BATCH = 10
 
 
 class BasePolicy(BaseEstimator):
@@ -127,8 +125,14 @@ class BasePolicy(BaseEstimator):
         totals = self._totals(cohort.size, cohort.segment_sizes, total_budget, min_treated)
         if self.scope == "unit":
             share, rng = self._decide(cohort).share, check_random_state(self.random_state)
+            warn_if_adrift(share, cohort.units.cost, self.budget, self.coverage)
             return draw(share, self._ids(X), rng).astype(int)
-        self._warn_if_small(cohort, total_budget, min_treated)
+        if (
+            (self.budget is not None and total_budget is None)
+            or (self.coverage and min_treated is None)
+            or self.segment_coverage
+        ):
+            warn_if_small(cohort.size, len(self.allocation_.assignment))
         return cohort.assign(self._solver(), totals, self._lottery(cohort))[1].astype(int)
 
     def predict_proba(self, X: Any) -> np.ndarray:
@@ -226,26 +230,8 @@ class BasePolicy(BaseEstimator):
         validate_data(self, X, reset=False, skip_check_array=True)
         units = self._parse(X)
         if self.segment_coverage:
-            self._check_segments(units.labels)
+            check_segments(self.segment_coverage, self.scope, units.labels, self.segments_)
         return units
-
-    def _check_segments(self, labels: list[Hashable]) -> None:
-        if not labels:
-            check_labels(self.segment_coverage, labels)
-        seen = set(self.segments_)
-        new = [label for label in labels if label not in seen]
-        if self.scope == "unit" and segment_floors(self.segment_coverage, new):
-            raise ValueError(
-                f"X has the segments {new}, which fit never saw, so scope='unit' has no threshold "
-                "that meets their floor. Fit on rows that hold them."
-            )
-        named = self.segment_coverage if isinstance(self.segment_coverage, Mapping) else ()
-        if new and (absent := [label for label in named if label not in labels]):
-            warnings.warn(
-                f"X has the segments {new}, which fit never saw, and none of {absent}, which have "
-                "floors. If these are the same segments spelt otherwise, their floors are ignored.",
-                stacklevel=4,
-            )
 
     def _totals(
         self,
@@ -298,17 +284,3 @@ class BasePolicy(BaseEstimator):
         # All who come alone and unnamed would otherwise hold one ticket, and all win or all lose.
         self._arrivals += 1
         return pd.Index([self._arrivals - 1])
-
-    def _warn_if_small(self, cohort: Cohort, total_budget: Any, min_treated: Any) -> None:
-        per_head = (
-            (self.budget is not None and total_budget is None)
-            or (self.coverage > 0 and min_treated is None)
-            or self.segment_coverage
-        )
-        if per_head and cohort.size < min(_SMALL_BATCH, len(self.allocation_.assignment)):
-            warnings.warn(
-                f"scope='cohort' applies the budget and the floors to this batch of {cohort.size} "
-                "row(s) alone, where rounding decides who is treated. For people who arrive one "
-                "or a few at a time, use scope='unit'.",
-                stacklevel=3,
-            )

@@ -1,0 +1,131 @@
+"""The stage and a policy together, inside stock scikit-learn."""
+
+import pickle
+
+import numpy as np
+import pytest
+import sklearn
+from econml.dr import DRLearner
+from sklearn.base import clone
+from sklearn.frozen import FrozenEstimator
+from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.pipeline import Pipeline
+
+from skpolicy import (
+    DRScores,
+    ExactPolicy,
+    GLCPolicy,
+    RankCutPolicy,
+    budget_curve,
+    compare,
+    diagnose_rank_cut,
+    evaluate,
+    make_target,
+    make_welfare_scorer,
+)
+from skpolicy.datasets import make_simulation1
+
+TRAIN, TEST = (make_simulation1(900, cost_spread=0.5, random_state=seed) for seed in (0, 1))
+
+
+def pipeline(policy=None, memory=None, **options):
+    learner = DRLearner(model_regression=LinearRegression(), model_propensity=LogisticRegression())
+    options = {"cost": "cost", "propensity": 0.5, "cv": 2, "random_state": 0} | options
+    steps = [("cate", DRScores(learner, **options)), ("policy", policy or GLCPolicy(0.5, 0.25))]
+    return Pipeline(steps, memory=memory)
+
+
+@pytest.fixture(scope="module")
+def fitted():
+    return pipeline().fit(TRAIN.X, TRAIN.y)
+
+
+@pytest.mark.parametrize("scope", ["cohort", "unit"])
+@pytest.mark.parametrize("policy", [GLCPolicy, RankCutPolicy, ExactPolicy])
+def test_held_out_welfare_is_near_the_truth(policy, scope):
+    pipe = pipeline(policy(0.5, 0.1, scope=scope)).fit(TRAIN.X, TRAIN.y)
+    truth, report = np.mean(pipe.predict(TEST.X) * TEST.effect), evaluate(pipe, TEST.X, TEST.y)
+    assert report.welfare == pytest.approx(pipe.score(TEST.X, TEST.y))
+    assert report.welfare == pytest.approx(truth, abs=3 * report.std_error)
+    assert report.gain_conf_int[0] > 0
+
+
+def test_clones_pickles_and_frozen_parts_agree(fitted):
+    frozen_stage = Pipeline([("cate", FrozenEstimator(fitted[0])), ("policy", clone(fitted[1]))])
+    copies = {
+        "original": fitted,
+        "clone": clone(fitted).fit(TRAIN.X, TRAIN.y),
+        "pickle": pickle.loads(pickle.dumps(fitted)),
+        "frozen": FrozenEstimator(fitted),
+        "frozen stage": frozen_stage.fit(TRAIN.X),
+    }
+    for copy in copies.values():
+        assert np.array_equal(copy.predict(TEST.X), fitted.predict(TEST.X))
+    assert not compare(copies, TEST.X, TEST.y)["difference"].any()
+    assert diagnose_rank_cut(fitted, TEST.X).budget_price == pytest.approx(
+        evaluate(fitted, TEST.X, TEST.y).budget_price
+    )
+
+
+def test_a_search_in_parallel_with_a_cache_matches_the_curve(tmp_path):
+    budgets = [0.25, 0.5, 1.0]
+    search = GridSearchCV(
+        pipeline(memory=str(tmp_path)),
+        {"policy__budget": budgets},
+        scoring=make_welfare_scorer(cost_price=0.7),
+        cv=3,
+        n_jobs=2,
+        error_score="raise",
+    ).fit(TRAIN.X, TRAIN.y)
+    folds = sklearn.model_selection.KFold(3)
+    curve = budget_curve(search, TRAIN.X, TRAIN.y, budgets=budgets, cv=folds, n_jobs=2)
+    net = curve["welfare"] - 0.7 * curve["spend"]
+    assert search.cv_results_["mean_test_score"] == pytest.approx(net.to_numpy())
+
+
+@pytest.mark.parametrize("routing", [False, True])
+def test_totals_and_weights_reach_the_policy(fitted, routing):
+    weights, plain = 1.0 + (TEST.effect > 0), fitted.score(TEST.X, TEST.y)
+    with sklearn.config_context(enable_metadata_routing=routing):
+        assert fitted.predict(TEST.X, total_budget=50, min_treated=0) @ TEST.cost <= 50
+        assert fitted.score(TEST.X, TEST.y) == plain
+        weighted = fitted.score(TEST.X, TEST.y, sample_weight=weights)
+    assert weighted == pytest.approx(
+        evaluate(fitted, TEST.X, TEST.y, sample_weight=weights).welfare
+    )
+    assert weighted != pytest.approx(plain)
+
+
+def test_routing_carries_the_treatment_beside_a_plain_y(fitted):
+    scorer = make_welfare_scorer()
+    expected = cross_val_score(pipeline(), TRAIN.X, TRAIN.y, cv=2), fitted.score(TEST.X, TEST.y)
+    with sklearn.config_context(enable_metadata_routing=True):
+        beside = {"treatment": TRAIN.treatment}
+        folds = cross_val_score(
+            pipeline(), TRAIN.X, TRAIN.outcome, cv=2, scoring=scorer, params=beside
+        )
+        pipe = pipeline().fit(TRAIN.X, TRAIN.outcome, **beside)
+        assert pipe.score(TEST.X, TEST.outcome, treatment=TEST.treatment) == expected[1]
+    assert folds == pytest.approx(expected[0])
+
+
+def test_learned_costs_and_segment_floors_together():
+    def trial(study):
+        X = study.X.drop(columns="cost").assign(region=np.where(study.effect > 0, "east", "west"))
+        return X, make_target(study.outcome, study.treatment, cost=study.treatment * study.cost)
+
+    policy = GLCPolicy(0.5, segment_coverage=0.2)
+    pipe = pipeline(policy, cost=None, cost_model=LinearRegression(), segment="region")
+    X, y = trial(TEST)
+    report = evaluate(pipe.fit(*trial(TRAIN)), X, y)
+    truth = np.mean(pipe.predict(X) * TEST.cost)
+    assert report.spend == pytest.approx(truth, abs=3 * report.spend_std_error)
+    assert report.segments.loc["west", "treated_share"] == pytest.approx(0.2, abs=0.005)
+    assert report.segments.loc["west", "price"] > 0
+
+
+def test_an_array_of_covariates_goes_with_a_y_that_keeps_its_index():
+    X, y = TRAIN.X.to_numpy(), TRAIN.y.set_axis(np.arange(900)[::-1] * 2)
+    pipe = pipeline(cost="x2").fit(X, y)
+    assert pipe.score(X, y) == pipe.score(X, y.to_numpy())
