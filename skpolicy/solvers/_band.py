@@ -9,8 +9,8 @@ import numpy as np
 
 from skpolicy.solvers._greedy import cutoffs
 from skpolicy.solvers._groups import Groups, merge_rows
-from skpolicy.solvers._jit import kernel
-from skpolicy.solvers._problem import Units
+from skpolicy.solvers._jit import kernel, summing_kernel
+from skpolicy.solvers._problem import Units, as_units
 from skpolicy.solvers._vertex import TIE, Prices
 
 _OUT, _IN, _OPEN = 0, 1, 2
@@ -39,7 +39,7 @@ class Band(NamedTuple):
         """Return the band that holds, per segment, `ranks` units of the sample on each side."""
         costs, sizes, segments = sample[1:]
         # An error in λ moves a margin in proportion to the cost, and one in ν by a constant.
-        typical = np.median(costs) or costs.mean()
+        typical = np.median(costs[:: len(costs) // 256 + 1]) or costs.mean()
         slope = 1 / typical if typical > 1e-150 else 0.0
         distance = prices.margins(sample) / (1 + slope * costs)
         tied = distance == 0
@@ -54,6 +54,11 @@ class Band(NamedTuple):
         if prices.budget:  # Where a floor binds as well, cheap ties are exchanged for dear ones.
             edges[prices.floors > 0, 2:] = -np.inf, np.inf
         return cls(prices, slope, edges)
+
+    def fixes_in(self, groups: Groups) -> np.ndarray:
+        """Mark the groups that lie clear of the band, on the side of treatment."""
+        units = as_units(groups.values, groups.costs, groups.segments)
+        return _classify(*units, *self.prices, self.slope, self.edges)[0] == _IN
 
 
 class Split(NamedTuple):
@@ -76,13 +81,22 @@ def split(units: Units, *, band: Band) -> Split:
     return Split(sides, rows, group, groups, *sums.sum(axis=1).tolist(), counts)
 
 
+def fixed_in(units: Units, *, band: Band) -> tuple[float, np.ndarray]:
+    """Return the cost of the rows that the band fixes in, and their number in each segment."""
+    _, sums, counts = _classify(*units, *band.prices, band.slope, band.edges)
+    return float(sums[1].sum()), counts
+
+
 def summary(_: Units, part: Split) -> tuple[Groups, float, float, np.ndarray]:
     """Return the part of a split that does not grow with the rows."""
     return part.groups, part.value, part.cost, part.counts
 
 
 def clearance(units: Units, part: Split, *, prices: Prices) -> tuple[float, float]:
-    """Return the least margin of a row fixed in, and minus the greatest of a row fixed out."""
+    """Return the least margin of a row fixed in, and minus the greatest of a row fixed out.
+
+    Where that is negative, only the sign is right.
+    """
     return _clearance(*units, part.sides, *prices)
 
 
@@ -124,29 +138,37 @@ def _classify(
     n = len(values)
     sides, sums = np.empty(n, np.int8), np.empty((2, (n + _BLOCK - 1) // _BLOCK))
     counts = np.zeros(len(shifts), np.int64)
-    if len(segments):
-        for i in range(n):
-            s = segments[i]
-            margin = _margin(values[i], costs[i], price, shifts[s])
-            sides[i] = _side(
-                margin, costs[i], slope, (edges[s, 0], edges[s, 1], edges[s, 2], edges[s, 3])
-            )
-            counts[s] += sides[i] == _IN
-    else:  # Without the look-ups, the loop runs on vector registers.
-        shift, edge, count = shifts[0], (edges[0, 0], edges[0, 1], edges[0, 2], edges[0, 3]), 0
-        for i in range(n):
-            side = _side(_margin(values[i], costs[i], price, shift), costs[i], slope, edge)
-            sides[i] = side
-            count += side == _IN
-        counts[0] = count
+    shift, edge = shifts[0], (edges[0, 0], edges[0, 1], edges[0, 2], edges[0, 3])
     for block in range(sums.shape[1]):
-        value = cost = 0.0
-        for i in range(np.uint64(block * _BLOCK), np.uint64(min(n, (block + 1) * _BLOCK))):
-            inside = np.float64(sides[i] & _IN)
-            value += values[i] * inside
-            cost += costs[i] * inside
-        sums[0, block], sums[1, block] = value, cost
+        start, end = np.uint64(block * _BLOCK), np.uint64(min(n, (block + 1) * _BLOCK))
+        if len(segments):
+            for i in range(start, end):
+                s = np.uint32(segments[i])
+                own = edges[s, 0], edges[s, 1], edges[s, 2], edges[s, 3]
+                side = _side(_margin(values[i], costs[i], price, shifts[s]), costs[i], slope, own)
+                sides[i] = side
+                counts[s] += side == _IN
+        else:  # Without the look-ups, the loop runs on vector registers.
+            count = 0
+            for i in range(start, end):
+                side = _side(_margin(values[i], costs[i], price, shift), costs[i], slope, edge)
+                sides[i] = side
+                count += side == _IN
+            counts[0] += count
+        sums[0, block], sums[1, block] = _sum_inside(values, costs, sides, start, end)
     return sides, sums, counts
+
+
+@summing_kernel
+def _sum_inside(
+    values: np.ndarray, costs: np.ndarray, sides: np.ndarray, start: int, end: int
+) -> tuple[float, float]:
+    value = cost = 0.0
+    for i in range(start, end):
+        inside = np.float64(np.int32(sides[i] & _IN))
+        value += values[i] * inside
+        cost += costs[i] * inside
+    return value, cost
 
 
 @kernel
@@ -158,14 +180,17 @@ def _clearance(
     price: float,
     shifts: np.ndarray,
 ) -> tuple[float, float]:
-    inside = outside = np.inf
+    # Floats that are not negative order as their bits do, and a minimum of integers vectorises.
+    far = inside = outside = np.float64(np.inf).view(np.int64)
+    shift = shifts[0]
     for i in range(len(values)):
-        margin = _margin(values[i], costs[i], price, shifts[segments[i] if len(segments) else 0])
-        if (margin < inside) & (sides[i] == _IN):
-            inside = margin
-        if (-margin < outside) & (sides[i] == _OUT):
-            outside = -margin
-    return inside, outside
+        if len(segments):
+            shift = shifts[np.uint32(segments[i])]
+        margin = _margin(values[i], costs[i], price, shift)
+        above, below = np.float64(margin).view(np.int64), np.float64(0 - margin).view(np.int64)
+        inside = min(inside, above if sides[i] == _IN else far)
+        outside = min(outside, below if sides[i] == _OUT else far)
+    return np.int64(inside).view(np.float64), np.int64(outside).view(np.float64)
 
 
 @kernel

@@ -11,16 +11,16 @@ from typing import Any
 
 import numpy as np
 
-from skpolicy.solvers._band import Band, assign, clearance, split, summary
+from skpolicy.solvers._band import Band, assign, clearance, fixed_in, split, summary
 from skpolicy.solvers._greedy import dot, tally
 from skpolicy.solvers._groups import Groups, find_twins, merge_groups
 from skpolicy.solvers._population import Population
 from skpolicy.solvers._problem import Constraints
 from skpolicy.solvers._vertex import Prices, Vertex, cheapest_set
 
-SMALL = 5000  # Up to this many units, sampling costs more than it saves.
+SMALL = 8000  # Up to this many units, sampling costs more than it saves.
 
-Method = Callable[[Groups, Constraints], Vertex | None]
+Method = Callable[[Groups, Constraints, float], Vertex | None]
 
 
 class Core:
@@ -109,7 +109,7 @@ def solve_core(
     """
     for band in _bands(population, constraints, method):
         core = Core(population, constraints, band)
-        vertex = method(core.groups, core.constraints)
+        vertex = method(core.groups, core.constraints, band.prices.budget)
         if vertex is not None and core.confirms(vertex):
             return core, vertex
         if vertex is None and check is not None:
@@ -118,31 +118,43 @@ def solve_core(
     # The check passed by rounding alone, so only the cheapest set can be said to fit.
     taken = cheapest_set(core.groups, core.constraints)
     cheapest = dot(taken, core.groups.costs)
-    vertex = method(core.groups, core.constraints._replace(budget=cheapest, allowance=0.0))
+    vertex = method(core.groups, core.constraints._replace(budget=cheapest, allowance=0.0), 0.0)
     assert vertex is not None
     return core, vertex
 
 
 def _bands(population: Population, constraints: Constraints, method: Method) -> Iterator[Band]:
-    """Yield ever wider bands, of which the last holds every unit."""
+    """Yield ever wider bands, of which the last holds every unit.
+
+    Each rule from the sample is first tried on all rows, which shows by how much the sample
+    misled. The next allows for that, and is in doubt only about units on which the two differ.
+    """
+    n_segments = len(population.sizes)
     if population.size > SMALL:
-        sample = population.sample
-        sizes = tally(sample.sizes, sample.segments, len(population.sizes))
-        guess = method(sample, _scale(constraints, sample, sizes, population))
-        # Four standard deviations of a count, at most, on either side.
-        ranks = 2 * np.sqrt(sizes).astype(np.int64) + 4
-        while guess is not None and (ranks < sizes).any():
-            yield Band.around(sample, guess.taken, guess.prices, ranks)
-            ranks *= 3
-    yield Band.within(Prices(0.0, np.zeros(len(population.sizes))), math.inf)
+        sample, ranks = population.sample, np.zeros(n_segments, np.int64)
+        guess = method(sample, _scale(constraints, population, 0 * sample.sizes), 0.0)
+        while guess is not None and ranks.min() < sample.sizes.sum() / n_segments:
+            rule = Band.around(sample, guess.taken, guess.prices, np.ones_like(ranks))
+            costs, counts = zip(*population.fetch(fixed_in, band=rule), strict=True)
+            fixed = sample.sizes * rule.fixes_in(sample)
+            scaled = _scale(constraints.after(sum(costs), sum(counts)), population, fixed)
+            if (guess := method(sample, scaled, guess.prices.budget)) is not None:
+                moved = tally(np.abs(guess.taken - fixed), sample.segments, n_segments)
+                deviations = (6 + math.log(n_segments) / 3) * np.sqrt(moved + 4)
+                ranks = np.maximum(2 * ranks, deviations.astype(np.int64))
+                yield Band.around(sample, guess.taken, guess.prices, ranks)
+    yield Band.within(Prices(0.0, np.zeros(n_segments)), math.inf)
 
 
-def _scale(
-    constraints: Constraints, sample: Groups, sizes: np.ndarray, population: Population
-) -> Constraints:
-    """Return the sample's share of the constraints, with a budget that can meet its floors."""
+def _scale(left: Constraints, population: Population, fixed: np.ndarray) -> Constraints:
+    """Return constraints for the sample: what `fixed` uses, and its share of what is `left`."""
+    sample = population.sample
+    sizes, counts = (tally(x, sample.segments, len(left.floors)) for x in (sample.sizes, fixed))
     share = sizes.sum() / population.size
-    floors = np.rint(constraints.floors * (sizes / np.maximum(population.sizes, 1)))
-    scaled = Constraints(0.0, 0.0, round(constraints.floor * share), floors.astype(np.int64))
+    floor = min(counts.sum() + round(left.floor * share), sizes.sum())
+    floors = counts + np.rint(left.floors * (sizes / np.maximum(population.sizes, 1)))
+    scaled = Constraints(0.0, 0.0, int(floor), np.minimum(floors, sizes).astype(np.int64))
+    scaled.floors[-1] = 0
     least = dot(cheapest_set(sample, scaled), sample.costs)
-    return scaled._replace(budget=max(constraints.budget * share, least * (1 + 1e-9)))
+    budget = dot(fixed, sample.costs) + left.budget * share
+    return scaled._replace(budget=max(budget, least * (1 + 1e-9)))

@@ -21,7 +21,9 @@ def fill(population: Population, choice: Choice, limit: float, ranking: Ranking)
     depth = 128
     while True:
         room = limit - choice.cost
-        offers = population.fetch(_offer, choice.assignment, room=room, ranking=ranking, depth=depth)
+        offers = population.fetch(
+            _offer, choice.assignment, room=room, ranking=ranking, depth=depth
+        )
         rows, values, costs, cheapest = zip(*offers, strict=True)
         if min(cheapest) > room or not any(map(len, rows)):
             return choice

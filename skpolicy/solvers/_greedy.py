@@ -9,8 +9,10 @@ from skpolicy.solvers._jit import kernel
 def dot(counts: np.ndarray, amounts: np.ndarray) -> float:
     """Return Σ counts·amounts by Kahan's sum: a plain one drifts past the budget's allowance."""
     total = error = 0.0
-    for i in range(len(counts)):
-        term = counts[i] * amounts[i] - error
+    for start in range(0, len(counts), 8):
+        term = -error
+        for i in range(np.uint64(start), np.uint64(min(start + 8, len(counts)))):
+            term += counts[i] * amounts[i]
         step = total + term
         error = (step - total) - term
         total = step

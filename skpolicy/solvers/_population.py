@@ -34,14 +34,16 @@ class Population:
         """Run a pass whose results stay with the shards, for later passes."""
         return [function(*own, **shared) for own in zip(self.shards, *lists, strict=True)]
 
-    def fetch(self, function: Callable[..., Any], *lists: Sequence[Any], **shared: Any) -> list[Any]:
+    def fetch(
+        self, function: Callable[..., Any], *lists: Sequence[Any], **shared: Any
+    ) -> list[Any]:
         """Run a pass and return its results, which are small."""
         return self.keep(function, *lists, **shared)
 
     @cached_property
     def sample(self) -> Groups:
-        """About n^⅔ rows, which balances the work on the sample with the work on the band."""
-        stride = max((self.size / len(self.sizes)) ** (1 / 3), 1.0)
+        """About n^⅔ / 2 rows, which balances the work on the sample with the work on the band."""
+        stride = 2 * max(self.size / len(self.sizes), 1.0) ** (1 / 3)
         return merge_groups(self.fetch(_sample, range(len(self.shards)), stride=stride))[0]
 
     def check_labels(self, constraints: Constraints) -> None:

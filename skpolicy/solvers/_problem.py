@@ -8,6 +8,8 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skpolicy.solvers._jit import kernel
+
 # Half of the promised 1e-12; the other half covers the rounding of our own sums.
 ALLOWANCE = 5e-13
 # Keeps every sum and product of the inputs finite.
@@ -111,10 +113,21 @@ def check_units(
 
 def as_units(*arrays: np.ndarray) -> Units:
     """Return read-only views, so that kernels compile for one kind of array only."""
-    views = [np.ascontiguousarray(array).view() for array in arrays]
-    for view in views:
-        view.setflags(write=False)
-    return Units(*views)
+    return Units(*map(_read_only, arrays))
+
+
+def _read_only(array: np.ndarray) -> np.ndarray:
+    view = np.ascontiguousarray(array).view()
+    view.setflags(write=False)
+    return view
+
+
+@kernel
+def _all_between(array: np.ndarray, least: float, most: float) -> bool:
+    inside = 0
+    for i in range(len(array)):
+        inside += (array[i] >= least) & (array[i] <= most)
+    return inside == len(array)
 
 
 def _check_array(name: str, given: ArrayLike, least: float) -> np.ndarray:
@@ -127,8 +140,8 @@ def _check_array(name: str, given: ArrayLike, least: float) -> np.ndarray:
         for row, entry in enumerate(array):
             if array.dtype.kind != "O" or not hasattr(entry, "__float__") or type(entry) is complex:
                 raise ValueError(f"{name} must hold real numbers; {name}[{row}] is {entry!r}.")
-    array = array.astype(np.float64, copy=False)
-    if not least <= array.min() <= array.max() <= LARGEST:
+    array = _read_only(array.astype(np.float64, copy=False))
+    if not _all_between(array, least, LARGEST):
         row = int(np.argmin((array >= least) & (array <= LARGEST)))
         if not np.isfinite(array[row]):
             rule = "be finite. Drop that unit or fill the entry in"

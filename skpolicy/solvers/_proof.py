@@ -1,125 +1,53 @@
-"""The exact search on a core: ever wider sweeps, until the bound meets the best allocation.
+"""The exact search on a core: work on the branch of highest bound until that meets the record.
 
-Two searches take turns, and either can end it. One sweeps the whole core. The other splits it by
-the number treated, which tightens the LP where value nearly follows cost or costs come in tiers
-(Martello, Pisinger and Toth, *Dynamic Programming and Strong Bounds for the 0-1 Knapsack Problem*).
+Two searches take turns, and either can end it. One starts from the whole core. The other has a
+branch for each number treated, which tightens the LP where value nearly follows cost or costs come
+in tiers (Martello, Pisinger and Toth, *Dynamic Programming and Strong Bounds for the 0-1 Knapsack
+Problem*). Turns go by work done, not by the clock, so the answer is the same on every run.
 """
 
 import math
-import time
-from collections.abc import Callable
-from functools import partial
 
 import numpy as np
 
-from skpolicy.solvers._allocation import relative_gap
-from skpolicy.solvers._flips import Flips
-from skpolicy.solvers._greedy import dot
-from skpolicy.solvers._grid import find_step, misfit, round_down
+from skpolicy.solvers._branch import OVERHEAD, Branch, Record
 from skpolicy.solvers._subproblem import Leeway, Subproblem
-from skpolicy.solvers._sweep import bytes_per_state, sweep
 from skpolicy.solvers._vertex import find_vertex
 
-_FIRST_WIDTH = 128
-_OVERHEAD = 50_000  # The work of setting up a sweep, in states.
-_BYTES_PER_FLIP = 2**14  # Its planes take a quarter of this; the rest is left to the states.
 
+class _Search:
+    """Branches that together hold every solution better than the record."""
 
-class Record:
-    """The best value found, a way to build that allocation, and when to stop looking."""
+    def __init__(self, branches: list[Branch], memory: float) -> None:
+        self.branches, self.memory, self.work = branches, memory, 0
 
-    def __init__(self, value: float, gap: float, deadline: float) -> None:
-        self.value, self.gap, self.deadline = value, gap, deadline
-        self.build: Callable[[], np.ndarray] | None = None
+    @property
+    def top(self) -> Branch | None:
+        return max(self.branches, key=lambda branch: branch.bound, default=None)
 
-    def offer(self, problem: Subproblem, taken: np.ndarray, noise: float) -> None:
-        """Keep `taken` if it is better by more than `noise`."""
-        value = problem.offset + dot(taken, problem.groups.values)
-        if value > self.value + noise:
-            self.value, self.build = value, partial(problem.lift, taken)
+    @property
+    def bound(self) -> float:
+        return -math.inf if self.top is None else self.top.bound
 
-    def settles(self, bound: float, value: float = -math.inf) -> bool:
-        """Say whether the record, or `value`, is close enough to `bound`."""
-        return relative_gap(max(value, self.value), bound) <= self.gap * (1 - 1e-4)
-
-    def is_late(self) -> bool:
-        """Say whether the time is up."""
-        return time.monotonic() >= self.deadline
-
-
-class _Branch:
-    """A subproblem, with a bound on those of its solutions that beat the record."""
-
-    def __init__(self, problem: Subproblem, bound: float, record: Record, memory: float) -> None:
-        self.problem, self.bound, self.record, self.memory = problem, bound, record, memory
-        self.width, self.work, self.is_full = _FIRST_WIDTH, 0, False
+    @property
+    def is_full(self) -> bool:
+        held = sum(branch.problem.footprint for branch in self.branches[1:])
+        return held > self.memory / 8 or (self.top is not None and self.top.is_full)
 
     def advance(self) -> None:
-        """Solve the LP, sweep at the next width, and fix the units that are then ruled out."""
-        problem, record = self.problem.rounded(), self.record
-        values, _, sizes, _ = problem.groups
-        self.work += _OVERHEAD + 20 * len(sizes)
-        vertex = find_vertex(problem.groups, problem.constraints)
-        if vertex is None:
-            self.bound = -math.inf
-            return
-        self._noise = 4e-15 * (abs(problem.offset) + dot(vertex.taken, np.abs(values)))
-        self._noise += 4e-15 * abs(values[vertex.add]) if vertex.share else 0.0
-        record.offer(problem, vertex.taken, self._noise / 2)
-        step = find_step(values)
-        self._step = step if misfit(values, sizes, step) <= self._noise < 1e-3 * step else 0.0
-        leeway = Leeway(problem, vertex, self._target())
-        self._lower(leeway.bound if vertex.share else -math.inf)
-        if not (record.settles(self.bound) or record.is_late()):
-            self._lower(self._sweep(leeway))
-        if self.bound > -math.inf:
-            self.problem = problem.restricted(*leeway.ranges(self._target()))
-
-    def _sweep(self, leeway: Leeway) -> float:
-        problem, taken, record = leeway.problem, leeway.vertex.taken, self.record
-        if np.array_equal(*leeway.ranges(self._target())):
-            return -math.inf
-        most = max(int(min(self.width, self.memory / _BYTES_PER_FLIP)), _FIRST_WIDTH)
-        flips = Flips(leeway, self._target(), most)
-        room = max(self.memory / 2 / bytes_per_state(len(flips.table)), _FIRST_WIDTH)
-        self.is_full = self.width >= room
-        base = problem.offset + dot(taken, problem.groups.values)
-        chosen, gain, work = sweep(
-            flips,
-            int(min(self.width, room)),
-            self._target() - base,
-            max(0.99 * self._step, self._noise),
-            lambda gain: record.is_late() or record.settles(self.bound, base + gain),
-        )
-        if chosen is not None:
-            moves = np.bincount(flips.group[chosen], flips.units[chosen], len(taken))
-            record.offer(problem, taken + moves.astype(np.int64), 0.0)
-        self.width *= 4
-        self.work += work
-        return max(base + gain, leeway.bound - flips.passed_over)
-
-    def _target(self) -> float:
-        """Return the least value that would beat the record."""
-        target, offset = self.record.value + self._noise, self.problem.offset
-        if not self._step:
-            return target
-        return max(target, offset + self._step * ((target - offset) // self._step + 0.99))
-
-    def _lower(self, bound: float) -> None:
-        offset = self.problem.offset
-        bound = offset + round_down(bound - offset, self._step, 0.0, 0.01 * self._step)
-        self.bound = min(self.bound, bound)
-        if self.bound <= self._target():
-            self.bound = -math.inf
+        if (top := self.top) is not None:
+            self.branches.remove(top)
+            self.work -= top.work
+            self.branches += top.advance()
+            self.work += top.work
 
 
-class _ByCount:
+class _ByCount(_Search):
     """A branch for each number treated, opened outwards from the LP's own number."""
 
-    def __init__(self, whole: _Branch) -> None:
-        self.whole, self.problem = whole, whole.problem.rounded()
-        self.branches: list[_Branch] = []
-        self.work, self.is_full = 0, False
+    def __init__(self, whole: Branch) -> None:
+        super().__init__([], whole.memory)
+        self.problem, self.record = whole.problem.rounded(), whole.record
         vertex = find_vertex(self.problem.groups, self.problem.constraints)
         count = 0 if vertex is None else int(vertex.taken.sum())
         # The LP's value is concave in the count, so each end bounds all counts beyond it.
@@ -127,35 +55,22 @@ class _ByCount:
 
     @property
     def bound(self) -> float:
-        """The highest bound of any count."""
-        return max(self.ends[-1][0], self.ends[1][0], *(branch.bound for branch in self.branches))
+        return max(super().bound, self.ends[-1][0], self.ends[1][0])
 
     def advance(self) -> None:
-        """Work on the count of highest bound."""
         side = max(self.ends, key=self.ends.__getitem__)
-        branch = max(self.branches, key=lambda branch: branch.bound, default=None)
-        if branch is None or branch.bound < self.ends[side][0]:
-            self._open(side)
-            return
-        self.work -= branch.work
-        branch.advance()
-        self.work += branch.work
-        self.is_full = branch.is_full and branch.bound > -math.inf
-
-    def _open(self, side: int) -> None:
         (bound, count), (groups, constraints, *_) = self.ends[side], self.problem
-        self.work += _OVERHEAD // 4 + 20 * len(groups.sizes)
+        if super().bound >= bound:
+            super().advance()
+            return
+        self.work += OVERHEAD // 4 + 20 * len(groups.sizes)
         self.ends[side] = -math.inf, count
-        if not len(groups.sizes):
-            self.branches.append(self.whole)
-        elif count >= max(constraints.floor, np.maximum(constraints.floors, 0).sum()):
+        if count >= max(constraints.floor, np.maximum(constraints.floors, 0).sum()):
             problem = self.problem.with_count(count)
             if (vertex := find_vertex(problem.groups, problem.constraints)) is not None:
                 bound = min(bound, Leeway(problem, vertex, math.inf).bound)
                 self.ends[side] = bound, count + side
-                self.branches.append(_Branch(problem, bound, self.whole.record, self.whole.memory))
-        held = len(self.branches) * (len(groups.sizes) + 100) * 200
-        self.is_full = held > self.whole.memory / 4
+                self.branches.append(Branch(problem, bound, self.record, self.memory))
 
 
 def prove(problem: Subproblem, bound: float, record: Record, memory: float, enough: float) -> float:
@@ -163,10 +78,10 @@ def prove(problem: Subproblem, bound: float, record: Record, memory: float, enou
 
     Stops once the bound is close to the record or down to `enough`, or at a limit.
     """
-    whole = _Branch(problem, bound, record, memory)
-    searches: list[_Branch | _ByCount] = [whole]
+    whole = Branch(problem, bound, record, memory)
+    searches = [_Search([whole], memory)]
     while not (record.settles(bound) or bound <= enough or record.is_late()):
-        if len(searches) == 1 and (whole.width > 4 * _FIRST_WIDTH or whole.is_full):
+        if len(searches) == 1 and searches[0].work > 3 * OVERHEAD:
             searches.append(_ByCount(whole))
         search = min(searches, key=lambda search: (search.is_full, search.work))
         if search.is_full:

@@ -72,7 +72,9 @@ def solve_rank_cut(
     return in_memory(allocate_rank_cut(*problem, fill=fill))
 
 
-def allocate_rank_cut(population: Population, constraints: Constraints, *, fill: bool) -> Allocation:
+def allocate_rank_cut(
+    population: Population, constraints: Constraints, *, fill: bool
+) -> Allocation:
     """Run `solve_rank_cut` on shards."""
     if not isinstance(fill, bool | np.bool_):
         raise ValueError(f"fill must be True or False; got {fill!r}.")
@@ -111,7 +113,7 @@ def _ratios(values: np.ndarray, costs: np.ndarray) -> np.ndarray:
     return ratios
 
 
-def _find_cut(groups: Groups, constraints: Constraints) -> Vertex | None:
+def _find_cut(groups: Groups, constraints: Constraints, _near: float = 0.0) -> Vertex | None:
     """Return the best prefix, or the shortest that meets the floors if that is over budget."""
     if not groups.can_meet(constraints):
         return None

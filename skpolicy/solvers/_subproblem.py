@@ -28,6 +28,11 @@ class Subproblem(NamedTuple):
     lift: Callable[[np.ndarray], np.ndarray] = np.asarray
     counted: bool = False
 
+    @property
+    def footprint(self) -> int:
+        """Bytes that the problem holds, with an allowance for what `lift` keeps."""
+        return 100 * len(self.groups.sizes) + 20_000
+
     def left_by(self, taken: np.ndarray) -> Constraints:
         """Return the constraints that remain after `taken`."""
         counts = tally(taken, self.groups.segments, len(self.constraints.floors))
@@ -46,12 +51,19 @@ class Subproblem(NamedTuple):
         offset = self.offset + dot(least, self.groups.values)
         return Subproblem(groups, self.left_by(least), offset, lift, self.counted)
 
+    def split(self, group: int, count: int) -> tuple["Subproblem", "Subproblem"]:
+        """Return the problems of taking at most `count` units of `group`, and of taking more."""
+        sizes = self.groups.sizes
+        least, most = np.zeros_like(sizes), sizes.copy()
+        least[group], most[group] = count + 1, count
+        return self.restricted(0 * sizes, most), self.restricted(least, sizes)
+
     def with_count(self, count: int) -> "Subproblem":
         """Return the problem of treating exactly `count` units.
 
         Once every value is lowered to 0 or less, no unit is taken that the floor does not force.
         """
-        top = float(self.groups.values.max())
+        top = float(self.groups.values.max()) if len(self.groups.values) else 0.0
         groups = self.groups._replace(values=self.groups.values - top)
         constraints = self.constraints._replace(floor=count)
         return Subproblem(groups, constraints, self.offset + top * count, self.lift, True)

@@ -6,6 +6,7 @@ until both are best there. Every set between them is then best too, so a walk fr
 other reaches the budget exactly, with at most one exchange left half done.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
@@ -62,18 +63,26 @@ def cheapest_set(groups: Groups, constraints: Constraints) -> np.ndarray:
     return best_set(-groups.costs, *groups[1:], constraints.floor, constraints.floors)[0]
 
 
-def find_vertex(groups: Groups, constraints: Constraints) -> Vertex | None:
-    """Solve the LP, or return None if it is infeasible."""
+def find_vertex(groups: Groups, constraints: Constraints, near: float = 0.0) -> Vertex | None:
+    """Solve the LP, or return None if it is infeasible. A guess at λ, `near`, saves time."""
     if not groups.can_meet(constraints):
         return None
     budget, allowance, floor, floors = constraints
-    over, cuts = best_set(*groups, floor, floors)
-    if dot(over, groups.costs) <= constraints.limit:
-        return Vertex(over, Prices(0.0, 0.0 - cuts))
-    taken = cheapest_set(groups, constraints)
-    if dot(taken, groups.costs) > constraints.limit:
+    ends = {}  # A price, its set and its cuts, by whether the set is within the budget.
+    for price in (0.97 * near, 1.03 * near, 0.0, math.inf) if near > 0 else (0.0, math.inf):
+        if (price > ends[True][0]) if True in ends else (False in ends and price < ends[False][0]):
+            continue
+        keys = groups.values - price * groups.costs if price < math.inf else -groups.costs
+        taken, cuts = best_set(keys, *groups[1:], floor, floors)
+        ends[dot(taken, groups.costs) <= constraints.limit] = price, taken, cuts
+        if len(ends) == 2:
+            break
+        if price == 0 and True in ends:
+            return Vertex(taken, Prices(0.0, 0.0 - cuts))
+    else:
         return None
-    price, cuts = _search(*groups, constraints.limit, floor, floors, over, taken, cuts)
+    over, taken = ends[False][1], ends[True][1]
+    price, cuts = _search(*groups, constraints.limit, floor, floors, *ends[False], *ends[True])
 
     moves = over - taken
     tied = moves.nonzero()[0]
@@ -89,7 +98,9 @@ def find_vertex(groups: Groups, constraints: Constraints) -> Vertex | None:
         adds, drops = tied[moves[tied] > 0], tied[moves[tied] < 0][::-1].copy()
         if len(homes):
             adds, drops = (x[homes[x].argsort(kind="stable")] for x in (adds, drops))
-        room, add, drop, step = _walk(adds, drops, homes, groups.costs, moves, taken, room, allowance)
+        room, add, drop, step = _walk(
+            adds, drops, homes, groups.costs, moves, taken, room, allowance
+        )
         if add >= 0:
             return Vertex(taken, prices, add, drop, room / step if room > allowance else 0.0)
     return Vertex(taken, prices)
@@ -104,9 +115,12 @@ def _search(
     limit: float,
     floor: int,
     floors: np.ndarray,
+    low: float,
     over: np.ndarray,
-    within: np.ndarray,
     low_cuts: np.ndarray,
+    high: float,
+    within: np.ndarray,
+    high_cuts: np.ndarray,
 ) -> tuple[float, np.ndarray]:
     """Move the sets `over` and `within` until both are best at one price; return it and its cuts.
 
@@ -117,8 +131,23 @@ def _search(
     floors, keys, index = floors.copy(), np.empty(n), np.empty(n, np.int64)
     for j in range(n):
         index[j] = j
-    low, high, high_cuts, done = 0.0, np.inf, low_cuts, False
+    done, taken = False, np.empty(n, np.int64)
     while True:
+        if high < np.inf:
+            kept = 0
+            for j in range(n):
+                s = home[j]
+                sure = v[j] - high * w[j] > low_cuts[s]
+                hopeless = v[j] - low * w[j] < high_cuts[s]
+                taken[j], keys[j] = size[j] * sure, w[j]
+                floor -= taken[j]
+                floors[s] -= taken[j]
+                v[kept], w[kept], size[kept], home[kept] = v[j], w[j], size[j], s
+                index[kept] = index[j]
+                kept += not (sure | hopeless)
+            limit -= dot(taken[:n], keys)
+            n = kept
+
         gain = outlay = 0.0
         for j in range(n):
             change = over[index[j]] - within[index[j]]
@@ -141,21 +170,6 @@ def _search(
         for j in range(n):
             done &= side[index[j]] == taken[j]
             side[index[j]] = taken[j]
-        if high == np.inf:
-            continue
-
-        kept = 0
-        for j in range(n):
-            s = home[j]
-            sure = v[j] - high * w[j] > low_cuts[s]
-            hopeless = v[j] - low * w[j] < high_cuts[s]
-            taken[j], keys[j] = size[j] * sure, w[j]
-            floor -= taken[j]
-            floors[s] -= taken[j]
-            v[kept], w[kept], size[kept], home[kept], index[kept] = v[j], w[j], size[j], s, index[j]
-            kept += not (sure | hopeless)
-        limit -= dot(taken, keys[:n])
-        n = kept
 
 
 @kernel
