@@ -80,7 +80,7 @@ class CrossFit:
         for outcome_model, (train, test) in zip(
             self.outcome_models, self.study.splits(), strict=True
         ):
-            means = predict_means(outcome_model, self.features[train], own_rows=True)
+            means = predict_means(outcome_model, self.features[train])
             learner = self._fit_effect(self.study.take(train), means, self.propensity[train])
             effect[test] = predict_effect(learner, self.study.X[test])
         return effect
@@ -93,16 +93,13 @@ def predict_mean(model: Any, X: np.ndarray) -> np.ndarray:
     return np.reshape(model.predict(X), len(X))
 
 
-def predict_means(model: Any, X: np.ndarray, *, own_rows: bool = False) -> np.ndarray:
-    """Return the columns μ₀ and μ₁. `own_rows` says that `model` was fitted on just these rows."""
+def predict_means(model: Any, X: np.ndarray) -> np.ndarray:
+    """Return the columns μ₀ and μ₁."""
     with_arm = np.column_stack([X, np.empty(len(X))])
     means = np.empty((len(X), 2))
     for arm in (0, 1):
         with_arm[:, -1] = arm
-        held_out = own_rows and isinstance(model, Stack)
-        means[:, arm] = (
-            model.predict_held_out(with_arm) if held_out else predict_mean(model, with_arm)
-        )
+        means[:, arm] = predict_mean(model, with_arm)
     return means
 
 

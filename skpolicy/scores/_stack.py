@@ -1,33 +1,192 @@
-"""The default model: a cross-validated ridge regression."""
+"""The default model: a constant, a linear fit and boosted trees, blended by cross-validation."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
+from scipy.optimize import minimize
+from scipy.special import expit, logit
 from sklearn.base import BaseEstimator
+
+from skpolicy.scores._boosting import boost, threads
+from skpolicy.scores._linear import cross_validate_linear
+
+# DR scores are mostly noise, so their trees are smaller and slower to admit a feature.
+_BOOSTING: dict[str, dict[str, Any]] = {
+    "effect": {"num_leaves": 4, "learning_rate": 0.15, "linear_lambda": 10, "entry_fee": 10},
+    "propensity": {"num_leaves": 4, "learning_rate": 0.25, "linear_lambda": 10, "entry_fee": 10},
+    "outcome": {"num_leaves": 6, "learning_rate": 0.2, "linear_lambda": 1, "entry_fee": 2},
+    "cost": {"num_leaves": 6, "learning_rate": 0.2, "linear_lambda": 1, "entry_fee": 2},
+}
+_MIN_ROWS_TO_BOOST = 80
+_ENOUGH_HELD_OUT = 10_000
+_CHUNK = 8192
 
 
 class Stack(BaseEstimator):
-    """A regression that is as flexible as held-out rows bear out."""
+    """A regression that is as flexible as held-out rows bear out.
+
+    Runs of consecutive rows are held out, so rows must come in random order, each cluster's
+    together. That is how clusters reach a final model, to which EconML passes no groups.
+
+    Parameters
+    ----------
+    role : {"effect", "outcome", "propensity", "cost"}, default="effect"
+        What is predicted. An outcome model's last column is the treatment. Outcomes and
+        propensities that are 0/1 are modelled as log odds, and predicted as probabilities.
+    random_state : int, default=0
+        Seeds the boosters.
+    """
 
     def __init__(self, role: str = "effect", random_state: int = 0) -> None:
         self.role = role
         self.random_state = random_state
 
-    def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: Any = None) -> Self:
-        """Fit."""
-        from sklearn.linear_model import RidgeCV
-        from sklearn.preprocessing import StandardScaler
+    def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: np.ndarray | None = None) -> Self:
+        """Fit the candidates, and weigh them on held-out rows."""
+        weights = np.ones(len(y)) if sample_weight is None else sample_weight
+        if not (used := weights > 0).all():
+            X, y, weights = X[used], y[used], weights[used]
+        weights = weights / weights.mean()
+        self._learn_scales(X, y, weights)
+        Z, scaled = self._standardize(X), (y - self.mean_) / self.spread_
+        target = y if self.logistic_ else scaled
 
-        self.scale_ = StandardScaler().fit(X)
-        self.model_ = RidgeCV(np.logspace(-1, 5, 13)).fit(
-            self.scale_.transform(X), y, sample_weight
+        # What decides is worth several boosters. A nuisance model's errors are of second order.
+        decides = self.role in ("effect", "cost")
+        n_blocks = min(max(len(y) // 5000, 4 if decides else 6), 10, len(y))
+        edges = np.linspace(0, len(y), n_blocks + 1).astype(int)
+        blocks = [slice(*pair) for pair in pairwise(edges)]
+        self.coef_, linear = self._fit_linear(Z, scaled, target, weights, blocks)
+        self.boosters_, self.blend_ = [], np.array([1.0, 0.0])
+        if len(y) < _MIN_ROWS_TO_BOOST or np.ptp(y) == 0 or not Z.any():
+            return self
+
+        blocks = [b for b in blocks if b.start < (_ENOUGH_HELD_OUT if decides else 1)]
+        objective = "binary" if self.logistic_ else "l2"
+        settings = _BOOSTING[self.role] | {"objective": objective, "seed": self.random_state}
+        self.boosters_ = boost(Z, target, weights, self.offset_, blocks, **settings)
+        boosted = np.concatenate(
+            [_raw(m, Z[b]) for m, b in zip(self.boosters_, blocks, strict=True)]
         )
+        held_out = slice(len(boosted))
+        candidates = np.column_stack([linear[held_out], boosted])
+        self.blend_ = self._weigh(candidates, target[held_out], weights[held_out], _BLEND_PRIOR)
         return self
 
     def predict(self, X: np.ndarray) -> np.ndarray:
-        """Predict."""
-        return self.model_.predict(self.scale_.transform(X))
+        """Return the expected value for each row."""
+        Z = self._standardize(X)
+        raw = self.offset_ + self.blend_[0] * self._linear(Z, self.coef_)
+        for booster in self.boosters_ if self.blend_[1] else []:
+            raw += self.blend_[1] / len(self.boosters_) * _raw(booster, Z)
+        return expit(raw) if self.logistic_ else self.mean_ + self.spread_ * raw
 
-    predict_held_out = predict
+    def _learn_scales(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
+        # Clipping keeps a stray value, now or in new rows, from levering the linear fits.
+        sample = X[:50_000]
+        self.low_, self.high_ = np.quantile(sample, [0.001, 0.999], axis=0, method="nearest")
+        sample = sample.clip(self.low_, self.high_)
+        varies = self.low_ < self.high_
+        self.centre_ = np.where(varies, sample.mean(axis=0), self.low_)
+        self.scale_ = np.where(varies, sample.std(axis=0), 1.0)
+        constant = np.ptp(y) == 0
+        self.mean_ = float(y[0] if constant else np.average(y, weights=weights))
+        self.spread_ = (
+            1.0 if constant else float(np.average((y - self.mean_) ** 2, weights=weights) ** 0.5)
+        )
+        binary = not constant and np.isin(y, [0, 1]).all()
+        self.logistic_ = bool(binary and self.role in ("outcome", "propensity"))
+        self.offset_ = float(logit(self.mean_)) if self.logistic_ else 0.0
+
+    def _standardize(self, X: np.ndarray) -> np.ndarray:
+        Z = np.clip(X, self.low_, self.high_, order="C")
+        Z -= self.centre_
+        Z /= self.scale_
+        return Z
+
+    def _terms(self, Z: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
+        """Yield the linear model's terms, a few rows at a time to bound memory."""
+        for start in range(0, len(Z), _CHUNK):
+            z = Z[(rows := slice(start, start + _CHUNK))]
+            by_arm = [0.7 * z[:, :-1] * z[:, -1:]] if self.role == "outcome" else []
+            yield rows, np.hstack([np.ones((len(z), 1)), z, *by_arm])
+
+    def _linear(self, Z: np.ndarray, coef: np.ndarray) -> np.ndarray:
+        # A matrix product would round a row differently from batch to batch, and so break ties.
+        return np.concatenate([(terms * coef).sum(axis=1) for _, terms in self._terms(Z)])
+
+    def _fit_linear(
+        self,
+        Z: np.ndarray,
+        scaled: np.ndarray,
+        target: np.ndarray,
+        weights: np.ndarray,
+        blocks: list[slice],
+    ) -> tuple[np.ndarray, np.ndarray]:
+        """Return the linear candidate's coefficients, and its prediction for each held-out row."""
+        grams = np.array([self._gram(Z[b], scaled[b], weights[b]) for b in blocks])
+        *by_block, coef = cross_validate_linear(grams)
+        linear = np.concatenate(
+            [self._linear(Z[b], c) for b, c in zip(blocks, by_block, strict=True)]
+        )
+        if not self.logistic_:
+            return coef, linear
+        # Least squares finds the direction of the log odds, which leaves their level and slope.
+        # To first order, those are the offset and 1 / spread.
+        columns = np.column_stack([np.ones(len(Z)), linear / self.spread_])
+        level, slope = self._weigh(columns, target, weights, _LINK_PRIOR)
+        coef = coef * slope / self.spread_
+        coef[0] += level
+        return coef, columns @ [level, slope]
+
+    def _gram(self, Z: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Any:
+        parts = (
+            np.column_stack([t, y[rows]]) * np.sqrt(weights[rows, None])
+            for rows, t in self._terms(Z)
+        )
+        return sum(part.T @ part for part in parts)
+
+    def _weigh(
+        self, columns: np.ndarray, y: np.ndarray, weights: np.ndarray, prior: dict
+    ) -> np.ndarray:
+        """Return the most probable weights of `columns` as predictors of `y`."""
+        noise = (
+            1.0
+            if self.logistic_
+            else max((weights @ (y[:, None] - columns) ** 2).min() / len(y), 1e-6)
+        )
+
+        def loss_and_gradient(theta: np.ndarray) -> tuple[float, np.ndarray]:
+            raw = self.offset_ + columns @ theta
+            if self.logistic_:
+                error, loss = expit(raw) - y, np.logaddexp(0, raw) - y * raw
+            else:
+                error, loss = raw - y, (raw - y) ** 2 / 2
+            pull = prior["precision"] @ (theta - prior["mean"])
+            return (
+                weights @ loss / noise + pull @ (theta - prior["mean"]) / 2,
+                weights * error @ columns / noise + pull,
+            )
+
+        return minimize(loss_and_gradient, prior["mean"], jac=True, bounds=prior["bounds"]).x
+
+
+# Until rows say otherwise, the candidates count alike and their weights sum to about 1.
+_BLEND_PRIOR = {
+    "mean": np.array([0.5, 0.5]),
+    "precision": np.array([[8, 4], [4, 8]]),
+    "bounds": [(0, None)] * 2,
+}
+_LINK_PRIOR = {
+    "mean": np.array([0.0, 1.0]),
+    "precision": np.eye(2),
+    "bounds": [(None, None), (0, None)],
+}
+
+
+def _raw(booster: Any, Z: np.ndarray) -> np.ndarray:
+    return booster.predict(Z, raw_score=True, num_threads=threads(Z))

@@ -1,0 +1,91 @@
+"""Studies whose true effects are known, and the welfare that an estimate of them loses."""
+
+from collections.abc import Callable
+from typing import NamedTuple
+
+import numpy as np
+from scipy.special import expit
+
+from skpolicy.solvers import solve_lp
+
+BUDGET, COVERAGE = 0.35, 0.4
+
+
+class Study(NamedTuple):
+    X: np.ndarray
+    outcome: np.ndarray
+    treatment: np.ndarray
+    X_new: np.ndarray
+    effect: np.ndarray
+    cost: np.ndarray
+
+    def welfare_lost(self, estimate: np.ndarray) -> float:
+        """Return the share of the attainable welfare lost by allocating on `estimate`."""
+        n = len(self.cost)
+        best, chosen = (
+            solve_lp(values, self.cost, BUDGET * n, int(np.ceil(COVERAGE * n))).assignment
+            for values in (self.effect, estimate)
+        )
+        return float(1 - chosen @ self.effect / (best @ self.effect))
+
+
+def acic(instance: int, seed: int = 0) -> Study:
+    """Split an ACIC 2016 set (Dorie, Hill, Shalit, Scott and Cervone) into 3,400 rows and the rest."""
+    from causallib.datasets import load_acic16
+
+    data, rng = load_acic16(instance), np.random.default_rng([seed, instance])
+    X, effect = data.X.to_numpy(float), (data.po["1"] - data.po["0"]).to_numpy()
+    train, new = np.split(rng.permutation(len(X)), [3400])
+    outcome, treatment = data.y.to_numpy(float), data.a.to_numpy()
+    cost = rng.lognormal(0, 0.5, len(new))
+    return Study(X[train], outcome[train], treatment[train], X[new], effect[new], cost)
+
+
+class Design(NamedTuple):
+    """The mean outcome of controls and the effect, as functions of the columns. No noise: binary."""
+
+    baseline: Callable
+    effect: Callable
+    noise: float | None = 1.0
+    confounded: bool = False
+
+
+def _risk(x: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
+    return expit(-3.7 + 0.6 * x[0] + 0.4 * x[2] + shift)
+
+
+DESIGNS = {
+    "linear": Design(
+        lambda x: x[0] + 0.5 * x[2] - 0.5 * x[7],
+        lambda x: 0.5 + 0.4 * x[0] - 0.3 * x[1] + 0.2 * x[3] + 0.3 * x[6],
+        confounded=True,
+    ),
+    "smooth": Design(
+        lambda x: np.sin(x[0] * x[1]) + 0.5 * x[2] ** 2,
+        lambda x: 0.2 + np.sin(1.5 * x[0]) + 1.5 * expit(2 * x[1]) * expit(2 * x[2]),
+        confounded=True,
+    ),
+    "stepwise": Design(
+        lambda x: 1.0 * (x[0] > 0) + 0.5 * x[3],
+        lambda x: 1.5 * (x[1] > 0.5) + 1.0 * (x[2] < 0) * x[6] - 0.2,
+    ),
+    "constant": Design(lambda x: x[0] + abs(x[1]), lambda x: 0.5 + 0 * x[0], confounded=True),
+    "noisy": Design(lambda x: 2 * x[0] + x[1], lambda x: 0.6 + 0.5 * x[0] - 0.4 * x[7], noise=6.0),
+    "rare binary": Design(_risk, lambda x: _risk(x, 0.5 + 0.3 * x[1]) - _risk(x), noise=None),
+}
+
+
+def simulate(design: Design, n: int, seed: int, n_features: int = 8) -> Study:
+    """Draw `n` rows to learn from and 5,000 to allocate. Columns 6 and 7 are binary."""
+    rng = np.random.default_rng([seed, n])
+    x = rng.standard_normal((n_features, n + 5000))
+    x[6:8] = x[6:8] > 0.3
+    effect = design.effect(x)
+    treatment = rng.random(n + 5000) < expit(design.confounded * (0.7 * x[0] - 0.4 * x[2]))
+    mean = design.baseline(x) + treatment * effect
+    if design.noise is None:
+        outcome = 1.0 * (rng.random(n + 5000) < mean)
+    else:
+        outcome = mean + design.noise * rng.standard_normal(n + 5000)
+    cost = rng.lognormal(0, 0.5, 5000)
+    return Study(x.T[:n], outcome[:n], 1 * treatment[:n], x.T[n:], effect[n:], cost)
