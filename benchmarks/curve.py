@@ -1,7 +1,7 @@
 """Time a budget curve with standard errors, in units of one argsort of as many floats.
 
 Run ``python -m benchmarks.curve [--rows N]``. The target is 100 budgets on a million prefit rows
-within 60 argsorts. Compilation is left out, and each time is the best of three.
+within 60 argsorts. Compilation is left out, and each time is the best of several.
 """
 
 import argparse
@@ -35,12 +35,12 @@ def main():
         "floor of 0.4": (X, 0.4, budgets),
         "heavy ties, floor of 0.4": (tied, 0.4, np.linspace(0.4, 1.0, 100)),
     }
-    argsort = best_time(partial(np.argsort, rng.random(n)), tries=7)
-    print(f"{n:,} rows; one argsort takes {argsort:.4f} s; the target is {TARGET} argsorts.")
+    print(f"{n:,} rows; the target is {TARGET} argsorts.")
     for name, (table, floor, caps) in cases.items():
         policy = GLCPolicy(coverage=floor).fit(table)
         curve = partial(budget_curve, policy, table, scores, budgets=caps, cv="prefit")
         feasible, seconds = curve()["feasible"].sum(), best_time(curve)
+        argsort = best_time(partial(np.argsort, rng.random(n)), tries=7)
         print(f"{name:<26}{seconds:6.2f} s{seconds / argsort:7.1f} argsorts, {feasible} feasible")
 
 

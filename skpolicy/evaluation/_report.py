@@ -147,9 +147,10 @@ class PolicyReport:
 
     def _findings(self) -> list[str]:
         cap = "no cap" if self.budget is None else f"budget {figure(self.budget)}"
+        floor = f"floor {self.coverage:.1%}" if self.coverage else "no overall floor"
         held = "held" if self.constraints_held else "did NOT hold"
         lines = [
-            f"Treats {self.treated_share:.1%} (floor {self.coverage:.1%}) and plans to spend "
+            f"Treats {self.treated_share:.1%} ({floor}) and plans to spend "
             f"{figure(self.planned_spend)} ({cap}).",
             f"The constraints {held} on these rows"
             + ("." if self.scope == "cohort" else "; scope='unit' keeps them on average only."),

@@ -14,24 +14,18 @@ from skpolicy import ExactPolicy, GLCPolicy, RankCutPolicy
 POLICIES = [GLCPolicy, RankCutPolicy, ExactPolicy]
 
 
-def expected_failures(policy):
-    reasons = {}
-    if policy.scope == "cohort":
-        reasons["check_methods_subset_invariance"] = "a row's answer depends on its batch"
-    return reasons
-
-
-# The checks feed arrays of any width. A flat cost makes their first column the effect.
-@estimator_checks.parametrize_with_checks(
-    [
-        policy(budget=0.5, coverage=0.2, cost=1.0, scope=scope)
-        for policy in POLICIES
-        for scope in ("cohort", "unit")
-    ],
-    expected_failed_checks=expected_failures,
-)
-def test_estimator_checks(estimator, check):
-    check(estimator)
+@pytest.mark.parametrize("scope", ["cohort", "unit"])
+@pytest.mark.parametrize("policy", POLICIES)
+def test_estimator_checks(policy, scope):
+    excused = {}
+    if scope == "cohort":
+        excused["check_methods_subset_invariance"] = "a row's answer depends on its batch"
+    # The checks feed arrays of any width. A flat cost makes their first column the effect.
+    estimator = policy(budget=0.5, coverage=0.2, cost=1.0, scope=scope)
+    results = estimator_checks.check_estimator(
+        estimator, expected_failed_checks=excused, on_skip=None
+    )
+    assert {done["check_name"] for done in results if done["status"] == "xfail"} == set(excused)
 
 
 @pytest.mark.parametrize("policy", POLICIES)
