@@ -39,7 +39,8 @@ class Band(NamedTuple):
         """Return the band that holds, per segment, `ranks` units of the sample on each side."""
         costs, sizes, segments = sample[1:]
         # An error in λ moves a margin in proportion to the cost, and one in ν by a constant.
-        typical = np.median(costs[:: len(costs) // 256 + 1]) or costs.mean()
+        some = np.sort(costs[:: len(costs) // 256 + 1])
+        typical = some[len(some) // 2] or costs.mean()
         slope = 1 / typical if typical > 1e-150 else 0.0
         distance = prices.margins(sample) / (1 + slope * costs)
         tied = distance == 0
@@ -78,7 +79,8 @@ def split(units: Units, *, band: Band) -> Split:
     sides, sums, counts = _classify(*units, *band.prices, band.slope, band.edges)
     rows = (sides == _OPEN).nonzero()[0]
     groups, group = merge_rows(units, rows)
-    return Split(sides, rows, group, groups, *sums.sum(axis=1).tolist(), counts)
+    value, cost = sums.sum(axis=1).tolist()
+    return Split(sides, rows, group, groups, value, cost, counts)
 
 
 def fixed_in(units: Units, *, band: Band) -> tuple[float, np.ndarray]:

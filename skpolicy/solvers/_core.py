@@ -7,6 +7,7 @@ band is widened, in the end to all units; so the sample affects the time taken, 
 
 import math
 from collections.abc import Callable, Iterator
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -32,7 +33,7 @@ class Core:
         parts, values, costs, counts = zip(*population.fetch(summary, self._splits), strict=True)
         self.groups, self._places = merge_groups(list(parts))
         self._sizes = [part.sizes for part in parts]
-        fixed = sum(counts)
+        fixed = reduce(np.add, counts)
         self._fixed = math.fsum(values), math.fsum(costs), int(fixed.sum())
         self.constraints = constraints.after(self._fixed[1], fixed)
         self.is_whole = self.groups.sizes.sum() == population.size
@@ -137,7 +138,8 @@ def _bands(population: Population, constraints: Constraints, method: Method) -> 
             rule = Band.around(sample, guess.taken, guess.prices, np.ones_like(ranks))
             costs, counts = zip(*population.fetch(fixed_in, band=rule), strict=True)
             fixed = sample.sizes * rule.fixes_in(sample)
-            scaled = _scale(constraints.after(sum(costs), sum(counts)), population, fixed)
+            left = constraints.after(sum(costs), reduce(np.add, counts))
+            scaled = _scale(left, population, fixed)
             if (guess := method(sample, scaled, guess.prices.budget)) is not None:
                 moved = tally(np.abs(guess.taken - fixed), sample.segments, n_segments)
                 deviations = (6 + math.log(n_segments) / 3) * np.sqrt(moved + 4)

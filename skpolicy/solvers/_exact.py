@@ -111,6 +111,7 @@ def allocate_exact(
     if not (core.is_whole or record.settles(bound)):
         waste, step, error = _measure_grids(population, constraints, core)
         ceiling -= prices.budget * waste
+        bound = round_down(ceiling, step, error, 0.01 * step)
 
     for is_last in (core.is_whole, True):
         if record.settles(bound) or record.is_late():

@@ -50,7 +50,7 @@ def merge_groups(parts: list[Groups]) -> tuple[Groups, list[np.ndarray]]:
 
 
 def find_twins(groups: Groups) -> np.ndarray:
-    """Number the groups so that those which differ in segment alone share a number."""
+    """Return a number for each group, shared by those that differ in segment alone."""
     units = as_units(groups.values, groups.costs, groups.segments[:0])
     return merge_rows(units, np.arange(len(groups.sizes)))[1]
 

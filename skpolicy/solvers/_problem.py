@@ -102,7 +102,8 @@ def check_units(
             raise ValueError(
                 f"values has {len(v)} entries but {name} has {len(array)}; pass one for each unit."
             )
-    indexes = [x.index for x in (values, costs, segments) if hasattr(x, "iloc")]  # type: ignore
+    columns: list[Any] = [values, costs, segments]
+    indexes = [column.index for column in columns if hasattr(column, "iloc")]
     if not all(index.equals(indexes[0]) for index in indexes[1:]):
         raise ValueError(
             "values, costs and segments are Series whose indexes disagree. Align them, or pass "

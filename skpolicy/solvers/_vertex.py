@@ -68,7 +68,8 @@ def find_vertex(groups: Groups, constraints: Constraints, near: float = 0.0) -> 
     if not groups.can_meet(constraints):
         return None
     budget, allowance, floor, floors = constraints
-    ends = {}  # A price, its set and its cuts, by whether the set is within the budget.
+    # A price, its set and its cuts, by whether the set is within the budget.
+    ends: dict[bool, tuple[float, np.ndarray, np.ndarray]] = {}
     for price in (0.97 * near, 1.03 * near, 0.0, math.inf) if near > 0 else (0.0, math.inf):
         if (price > ends[True][0]) if True in ends else (False in ends and price < ends[False][0]):
             continue

@@ -1,0 +1,60 @@
+"""General MILP solvers on the same problem. Each returns its value, its bound and its seconds."""
+
+import math
+import os
+from concurrent.futures import ProcessPoolExecutor
+from importlib.util import find_spec
+from multiprocessing import get_context
+
+import numpy as np
+
+from benchmarks._measure import timed
+
+HAS_ORTOOLS = find_spec("ortools") is not None
+
+
+def highs(values, costs, budget, floor, *, time_limit, presolve=False):
+    from scipy.optimize import Bounds, LinearConstraint, milp
+
+    result, seconds = timed(
+        milp,
+        -values,
+        constraints=LinearConstraint([costs, np.ones(len(costs))], [0, floor], [budget, np.inf]),
+        integrality=1,
+        bounds=Bounds(0, 1),
+        options={"presolve": presolve, "mip_rel_gap": 1e-9, "time_limit": time_limit},
+    )
+    if result.x is None:
+        return -math.inf, math.inf, seconds
+    return -result.fun, -result.mip_dual_bound, seconds
+
+
+def scip(values, costs, budget, floor, *, time_limit):
+    """Run SCIP as OR-Tools ships it."""
+    from ortools.linear_solver import pywraplp
+
+    solver = pywraplp.Solver.CreateSolver("SCIP")
+    spend, count = solver.Constraint(0, budget), solver.Constraint(floor, len(values))
+    goal = solver.Objective()
+    for value, cost in zip(values.tolist(), costs.tolist(), strict=True):
+        x = solver.BoolVar("")
+        for line, coefficient in ((goal, value), (spend, cost), (count, 1)):
+            line.SetCoefficient(x, coefficient)
+    goal.SetMaximization()
+    solver.SetTimeLimit(int(1000 * time_limit))
+    settings = pywraplp.MPSolverParameters()
+    settings.SetDoubleParam(settings.RELATIVE_MIP_GAP, 1e-9)
+    status, seconds = timed(solver.Solve, settings)
+    if status not in (solver.OPTIMAL, solver.FEASIBLE):
+        return -math.inf, math.inf, seconds
+    return goal.Value(), goal.BestBound(), seconds
+
+
+def apart(rival, *problem, **options):
+    """Run a rival in a process of its own, where what it prints is discarded."""
+    with ProcessPoolExecutor(1, get_context("spawn"), _silence) as pool:
+        return pool.submit(rival, *problem, **options).result()
+
+
+def _silence():
+    os.dup2(os.open(os.devnull, os.O_WRONLY), 1)
