@@ -19,7 +19,7 @@ from skpolicy.policies._cohort import Cohort, Decision, Solver
 from skpolicy.policies._evidence import is_score_table, read_evidence
 from skpolicy.policies._limits import Totals, check_labels, check_limits, segment_floors, to_totals
 from skpolicy.policies._rule import apply_rule, draw, learn_tie_shares, margins
-from skpolicy.policies._units import Units, read_units
+from skpolicy.policies._units import Units, has_names, read_units
 from skpolicy.scores._tables import as_frame
 from skpolicy.solvers._problem import check_count, check_number
 
@@ -83,7 +83,7 @@ class BasePolicy(BaseEstimator):
             # These stray from the threshold, so they do not show what share of its ties to treat.
             rule = replace(answer, assignment=cohort.assign(solvers.solve_glc, totals, order)[1])
 
-        validate_data(self, X, skip_check_array=True)
+        validate_data(self, as_frame(X) if has_names(X) else X, skip_check_array=True)
         self.allocation_ = allocation
         self.budget_price_ = allocation.budget_price
         self.coverage_price_ = allocation.coverage_price
@@ -100,7 +100,8 @@ class BasePolicy(BaseEstimator):
 
         Under ``scope="unit"`` with a `random_state`, a tied row's lottery ticket follows from its
         label in X's index, so index X by a person's id to give them the same answer every time.
-        Lone rows with no label (an array, or the index 0) are numbered as they arrive.
+        An index with repeats goes by position, and lone rows with no label (an array, or the
+        index 0) are numbered as they arrive.
 
         Parameters
         ----------
@@ -226,8 +227,10 @@ class BasePolicy(BaseEstimator):
         """Return the checked columns of a batch for the fitted policy."""
         check_is_fitted(self)
         self._check_params()
-        as_frame(X)  # Says better than validate_data what is wrong with an X that is no table.
-        validate_data(self, X, reset=False, skip_check_array=True)
+        frame, named = as_frame(X), has_names(X)
+        validate_data(self, frame if named else X, reset=False, skip_check_array=True)
+        if not named and hasattr(self, "feature_names_in_"):
+            X = frame.set_axis(self.feature_names_in_.tolist(), axis=1)
         units = self._parse(X)
         if self.segment_coverage:
             check_segments(self.segment_coverage, self.scope, units.labels, self.segments_)
@@ -279,8 +282,8 @@ class BasePolicy(BaseEstimator):
 
     def _ids(self, X: Any) -> pd.Index:
         ids = as_frame(X).index
-        if len(ids) > 1 or ids[0] != 0:
-            return ids
+        if not ids.equals(pd.RangeIndex(1)):
+            return ids if ids.is_unique else pd.RangeIndex(len(ids))
         # All who come alone and unnamed would otherwise hold one ticket, and all win or all lose.
         self._arrivals += 1
         return pd.Index([self._arrivals - 1])

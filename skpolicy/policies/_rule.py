@@ -52,7 +52,7 @@ def draw(share: np.ndarray, ids: pd.Index, rng: np.random.RandomState) -> np.nda
     A seeded stream of random numbers would start afresh in each call, and give everybody who
     arrives alone the same ticket.
     """
-    numbers = ids if ids.dtype.kind in "iu" else pd.util.hash_pandas_object(ids)
+    numbers = ids if ids.dtype.kind in "iu" and not ids.hasnans else pd.util.hash_pandas_object(ids)
     offset = rng.randint(2**64, dtype=np.uint64)
     # Multiples of the golden ratio spread evenly, so the share treated stays near its target.
     tickets = numbers.to_numpy().astype(np.uint64) * _GOLDEN_RATIO + offset

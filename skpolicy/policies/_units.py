@@ -69,9 +69,10 @@ def read_units(X: Any, effect: Any, cost: Any, segment: Any) -> Units:
             )
 
     # Only columns with no names of their own go by position.
-    unnamed = names == [f"x{i}" for i in range(len(names))] and not _has_names(X)
     spare = [name for name in names if name not in found.values()]
-    by_position = unnamed and len(spare) <= (found["effect"] is None) + (found["cost"] is None)
+    by_position = not has_names(X) and len(spare) <= (found["effect"] is None) + (
+        found["cost"] is None
+    )
     if found["effect"] is None:
         if not spare or not (by_position or flat is not None):
             raise ValueError(
@@ -97,6 +98,15 @@ def read_units(X: Any, effect: Any, cost: Any, segment: Any) -> Units:
     return Units(np.ascontiguousarray(effects), np.ascontiguousarray(costs), labels)
 
 
+def has_names(X: Any) -> bool:
+    """Tell whether the user named the columns of `X`."""
+    first = X[0] if isinstance(X, list | tuple) else X
+    if isinstance(first, Mapping) or (isinstance(X, np.ndarray) and X.dtype.names):
+        return True
+    labels = getattr(X, "column_names", getattr(X, "columns", ()))
+    return any(isinstance(label, str) for label in labels)
+
+
 def _scalars(column: pd.Series) -> pd.Series:
     """Refuse cells that are neither numbers nor text with a TypeError, as scikit-learn does."""
     try:
@@ -106,10 +116,6 @@ def _scalars(column: pd.Series) -> pd.Series:
     except TypeError as error:
         raise TypeError(f"The column {column.name!r} must hold numbers: {error}") from None
     return column
-
-
-def _has_names(X: Any) -> bool:
-    return isinstance(X, Mapping) or any(isinstance(n, str) for n in getattr(X, "columns", ()))
 
 
 def _listed(names: list[str]) -> str:

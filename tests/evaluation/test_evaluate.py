@@ -84,6 +84,23 @@ def test_the_baseline_is_the_best_that_ignores_effects(y, coverage, name, welfar
     assert report.gain == pytest.approx(report.welfare - welfare)
 
 
+def test_a_lottery_too_dear_for_the_floor_leans_on_the_cheapest():
+    # Two by lot cost 4 and the two cheapest 2, so a budget of 3 pays for half of each.
+    X = pd.DataFrame({"effect": 1.0, "cost": [1.0, 1, 2, 4]})
+    report = evaluate(GLCPolicy(0.75, 0.5).fit(X), X, [0, 0, 0, 8])
+    assert (report.baseline, report.baseline_welfare) == ("lottery", pytest.approx(8 / 4 / 4))
+
+
+def test_the_gains_error_matches_the_spread_over_samples():
+    def report(seed):
+        X, _ = scores(500, seed)
+        return evaluate(GLCPolicy(0.55, 0.5).fit(X), X, 3 * X["cost"] + 0.3 * X["effect"] - 2)
+
+    reports = pd.concat([report(seed).to_frame() for seed in range(100)])
+    assert set(reports["baseline"]) == {"lottery"}
+    assert reports["gain_std_error"].mean() == pytest.approx(reports["gain"].std(), rel=0.2)
+
+
 def test_a_policy_that_picks_underestimated_costs_is_caught():
     rng, n = np.random.default_rng(0), 4000
     arm, believed = rng.integers(2, size=n), rng.uniform(0.5, 1.5, n)

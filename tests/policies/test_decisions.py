@@ -128,6 +128,7 @@ def test_a_named_person_keeps_their_ticket():
     policy = GLCPolicy(0.3, scope="unit", random_state=0).fit(X)
     assert np.array_equal(policy.predict(X[::-1]), policy.predict(X)[::-1])
     assert policy.predict(X).mean() == pytest.approx(0.3, abs=0.04)
+    assert policy.predict(X.set_axis([0] * 2000)).mean() == pytest.approx(0.3, abs=0.01)
 
 
 def test_absolute_constraints_reach_beyond_the_training_rows():

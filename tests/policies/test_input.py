@@ -22,6 +22,7 @@ BY_RATIO, BY_EFFECT = [0, 1, 1, 0], [1, 1, 0, 0]
         (OWN[["cost", "effect"]], {}, BY_RATIO),
         (OWN.astype("Int64"), {}, BY_RATIO),
         (OWN.to_numpy(), {}, BY_RATIO),
+        (OWN[["cost", "effect"]].to_dict("records"), {}, BY_RATIO),
         (pd.DataFrame(OWN.to_numpy()), {}, BY_RATIO),
         (pl.DataFrame({"effect": EFFECT, "cost": COST}), {}, BY_RATIO),
         (OWN.add_prefix("my_"), {"effect": "my_effect", "cost": "my_cost"}, BY_RATIO),
@@ -101,6 +102,12 @@ def test_options_reach_the_solver(policy, name):
 def test_score_never_guesses(X, y, message):
     with pytest.raises(ValueError, match=message):
         GLCPolicy().fit(X).score(X, y)
+
+
+def test_an_array_follows_the_column_order_of_the_frame_in_fit():
+    X = OWN[["cost", "effect"]]
+    with pytest.warns(UserWarning, match="does not have valid feature names"):
+        assert GLCPolicy(0.5).fit(X).predict(X.to_numpy()).tolist() == BY_RATIO
 
 
 def test_totals_are_checked():
