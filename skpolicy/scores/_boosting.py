@@ -21,13 +21,15 @@ def boost(
     Z: np.ndarray,
     y: np.ndarray,
     weights: np.ndarray,
-    offset: float,
+    log_odds: float | None,
     blocks: list[slice],
     *,
     entry_fee: float,
     **settings: Any,
 ) -> list:
-    """Return a booster for each of the `blocks`, fitted on the other rows, from `offset` on.
+    """Return a booster for each of the `blocks`, fitted on the other rows.
+
+    They predict `y` itself or, for a 0/1 `y`, the shift from its overall `log_odds`.
 
     Leaves hold linear models, so that few trees follow a smooth trend. A feature's first split
     must gain `entry_fee`, in units of deviance, which keeps most noise features out.
@@ -35,6 +37,7 @@ def boost(
     import lightgbm
 
     settings |= {
+        "objective": "l2" if log_odds is None else "binary",
         "linear_tree": True,
         "cegb_penalty_feature_coupled": [entry_fee] * Z.shape[1],
         "feature_fraction_bynode": 0.5,
@@ -49,7 +52,7 @@ def boost(
     rows, boosters = np.arange(len(y)), []
     for number, block in enumerate(blocks):
         train, held_out = (
-            data.subset(part).construct().set_init_score(np.full(len(part), offset))
+            data.subset(part).construct().set_init_score(np.full(len(part), log_odds or 0.0))
             for part in (np.delete(rows, block), rows[block])
         )
         booster = lightgbm.Booster(settings | {"seed": settings["seed"] ^ number}, train)

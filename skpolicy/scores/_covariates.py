@@ -1,8 +1,9 @@
 """Covariates of any type, turned into the finite matrix that EconML needs.
 
 The recipe is plain data, one dict for each column in use, so that it outlives this module in a
-pickle. Its ``kind`` is "label", with the ``levels`` that get an indicator each; or "number",
-"text number" or "date", with the ``fill`` for missing values and whether to ``flag`` them.
+pickle. Its ``kind`` is "label", with the ``levels`` that get an indicator each; or "number" or
+"date", with the ``fill`` for missing values, whether to ``flag`` them, whether the value
+``varies``, and the text ``markers``, such as "?", that stand for missing.
 """
 
 from __future__ import annotations
@@ -13,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skpolicy.scores._diagnostics import warn
 from skpolicy.scores._tables import NUMERIC_KINDS, refuse_rows
 
 Recipe = dict[str, dict[str, Any]]
@@ -20,6 +22,7 @@ Recipe = dict[str, dict[str, Any]]
 # These two bound the matrix whatever the text: an id column yields no indicator at all.
 _MAX_LEVELS = 64
 _MIN_LEVEL_ROWS = 5
+_MAX_MARKERS = 3
 _DATE_KINDS = {"date", "datetime", "datetime64", "period"}
 _MISSING = "<missing>"
 
@@ -29,12 +32,12 @@ def learn_recipe(frame: pd.DataFrame) -> Recipe:
     recipe: Recipe = {}
     patterns = set()
     for name, column in frame.items():
-        kind = _kind(column)
+        kind, markers = _kind(column)
         if kind == "label":
             if levels := _common_levels(column):
                 recipe[name] = {"kind": kind, "levels": levels}
             continue
-        values = _numbers(column, kind)
+        values = _numbers(column, kind, markers)
         missing = np.isnan(values)
         if missing.all():
             continue
@@ -50,6 +53,7 @@ def learn_recipe(frame: pd.DataFrame) -> Recipe:
                 "fill": float(np.median(seen)),
                 "flag": flag,
                 "varies": varies,
+                "markers": markers,
             }
     return recipe
 
@@ -78,7 +82,7 @@ def _features(frame: pd.DataFrame, recipe: Recipe) -> Iterator[np.ndarray]:
             position = pd.Index(step["levels"], dtype=object).get_indexer(labels)[codes]
             yield from (position == level for level in range(len(step["levels"])))
             continue
-        values = _numbers(frame[name], step["kind"])
+        values = _numbers(frame[name], step["kind"], step["markers"])
         missing = np.isnan(values)
         if step["varies"]:
             yield np.where(missing, step["fill"], values)
@@ -86,18 +90,28 @@ def _features(frame: pd.DataFrame, recipe: Recipe) -> Iterator[np.ndarray]:
             yield missing
 
 
-def _kind(column: pd.Series) -> str:
+def _kind(column: pd.Series) -> tuple[str, list[str]]:
+    """Return how to read a column, and the text in it that stands for missing."""
     if isinstance(column.dtype, pd.CategoricalDtype):
-        return "label"
+        return "label", []
     if kind := _stored_kind(column):
-        return kind
-    # Text with too many values to be labels may be dates or numbers that read_csv left alone.
-    sample = column.dropna().iloc[:5000]
-    if len(_labels(sample)[1]) > _MAX_LEVELS:
-        for kind in ("text number", "date"):
-            if _parse(sample, kind).notna().mean() > 0.5:
-                return kind
-    return "label"
+        return kind, []
+    # Text may be numbers or dates that read_csv left alone. A few numbers are more likely codes.
+    labels = pd.Series(_labels(column)[1][:-1], dtype=object)
+    many = len(labels) > _MAX_LEVELS
+    for kind in ("number", "date"):
+        if _parse(labels[:200], kind).notna().mean() > 0.5:
+            markers = labels[_parse(labels, kind).isna()].tolist()
+            if len(markers) <= _MAX_MARKERS and (many or kind == "date"):
+                return kind, markers
+            break
+    if many and labels[:200].str.fullmatch(r"[-+$€£\s]*\d[\d.,\s]*[%$€£]?").mean() > 0.5:
+        example = labels[_parse(labels, "number").isna()].iloc[0]
+        warn(
+            f"Column {column.name!r} of X seems to hold numbers as text, such as {example!r}, and "
+            "is read as labels. Convert it to numbers, or to the category dtype if labels are meant."
+        )
+    return "label", []
 
 
 def _stored_kind(column: pd.Series) -> str | None:
@@ -122,9 +136,9 @@ def _parse(column: pd.Series, kind: str) -> pd.Series:
     return pd.to_datetime(column, errors="coerce", format="ISO8601", utc=True)
 
 
-def _numbers(column: pd.Series, kind: str) -> np.ndarray:
+def _numbers(column: pd.Series, kind: str, markers: list[str]) -> np.ndarray:
     """Return floats, NaN where missing. Dates and durations count days."""
-    parsed = column
+    parsed = column = column.mask(column.astype(object).isin(markers)) if markers else column
     if kind == "date":
         parsed = _parse(column, kind).dt.tz_localize(None).to_numpy("datetime64[us]")
         values = (parsed - np.datetime64(0, "us")) / np.timedelta64(1, "D")
@@ -134,8 +148,8 @@ def _numbers(column: pd.Series, kind: str) -> np.ndarray:
         if column.dtype.kind not in "biuf":
             parsed = _parse(column, kind)
         values = parsed.to_numpy(dtype=float, na_value=np.nan)
-    if kind != "text number" and column.dtype.kind not in ("M" if kind == "date" else "biuf"):
-        rule = f"Column {column.name!r} of X must hold {kind}s, as most of it did in fit"
+    if column.dtype.kind not in ("M" if kind == "date" else "biuf"):
+        rule = f"Column {column.name!r} of X must hold {kind}s, as it did in fit"
         refuse_rows(np.isnan(values) & column.notna().to_numpy(), column, rule, "Convert")
     rule = f"Column {column.name!r} of X must not be infinite, though it may be NaN"
     refuse_rows(np.isinf(values), column, rule, "Correct")

@@ -7,7 +7,7 @@ from copy import deepcopy
 from typing import Any
 
 import numpy as np
-from sklearn.base import BaseEstimator, is_classifier
+from sklearn.base import BaseEstimator, clone, is_classifier
 
 from skpolicy.scores._known import KnownOutcome, KnownPropensity
 from skpolicy.scores._stack import Stack
@@ -47,7 +47,8 @@ def check_estimator(estimator: Any) -> None:
 
 def seeded_copy(model: Any, seed: int) -> Any:
     """Return a copy of `model` in which every unset ``random_state``, however deep, is `seed`."""
-    model = deepcopy(model)
+    # A FrozenEstimator is its own clone.
+    model = deepcopy(clone(model, safe=False))
     _seed(model, seed)
     return model
 

@@ -7,10 +7,10 @@ from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
-from scipy.optimize import minimize
 from scipy.special import expit, logit
 from sklearn.base import BaseEstimator
 
+from skpolicy.scores._blend import blend, calibrate
 from skpolicy.scores._boosting import boost, threads
 from skpolicy.scores._linear import cross_validate_linear
 
@@ -53,7 +53,7 @@ class Stack(BaseEstimator):
         weights = weights / weights.mean()
         self._learn_scales(X, y, weights)
         Z, scaled = self._standardize(X), (y - self.mean_) / self.spread_
-        target = y if self.logistic_ else scaled
+        target = scaled if self.log_odds_ is None else y
 
         # What decides is worth several boosters. A nuisance model's errors are of second order.
         decides = self.role in ("effect", "cost")
@@ -66,24 +66,27 @@ class Stack(BaseEstimator):
             return self
 
         blocks = [b for b in blocks if b.start < (_ENOUGH_HELD_OUT if decides else 1)]
-        objective = "binary" if self.logistic_ else "l2"
-        settings = _BOOSTING[self.role] | {"objective": objective, "seed": self.random_state}
-        self.boosters_ = boost(Z, target, weights, self.offset_, blocks, **settings)
+        settings = _BOOSTING[self.role] | {"seed": self.random_state}
+        self.boosters_ = boost(Z, target, weights, self.log_odds_, blocks, **settings)
         boosted = np.concatenate(
             [_raw(m, Z[b]) for m, b in zip(self.boosters_, blocks, strict=True)]
         )
         held_out = slice(len(boosted))
         candidates = np.column_stack([linear[held_out], boosted])
-        self.blend_ = self._weigh(candidates, target[held_out], weights[held_out], _BLEND_PRIOR)
+        self.blend_ = blend(candidates, target[held_out], weights[held_out], self.log_odds_)
         return self
 
     def predict(self, X: np.ndarray) -> np.ndarray:
         """Return the expected value for each row."""
         Z = self._standardize(X)
-        raw = self.offset_ + self.blend_[0] * self._linear(Z, self.coef_)
+        raw = self.blend_[0] * self._linear(Z, self.coef_)
         for booster in self.boosters_ if self.blend_[1] else []:
             raw += self.blend_[1] / len(self.boosters_) * _raw(booster, Z)
-        return expit(raw) if self.logistic_ else self.mean_ + self.spread_ * raw
+        return (
+            self.mean_ + self.spread_ * raw
+            if self.log_odds_ is None
+            else expit(self.log_odds_ + raw)
+        )
 
     def _learn_scales(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
         # Clipping keeps a stray value, now or in new rows, from levering the linear fits.
@@ -99,8 +102,8 @@ class Stack(BaseEstimator):
             1.0 if constant else float(np.average((y - self.mean_) ** 2, weights=weights) ** 0.5)
         )
         binary = not constant and np.isin(y, [0, 1]).all()
-        self.logistic_ = bool(binary and self.role in ("outcome", "propensity"))
-        self.offset_ = float(logit(self.mean_)) if self.logistic_ else 0.0
+        logistic = binary and self.role in ("outcome", "propensity")
+        self.log_odds_ = float(logit(self.mean_)) if logistic else None
 
     def _standardize(self, X: np.ndarray) -> np.ndarray:
         Z = np.clip(X, self.low_, self.high_, order="C")
@@ -112,6 +115,7 @@ class Stack(BaseEstimator):
         """Yield the linear model's terms, a few rows at a time to bound memory."""
         for start in range(0, len(Z), _CHUNK):
             z = Z[(rows := slice(start, start + _CHUNK))]
+            # At 0.7 of the scale, differences between arms are penalised more than shared slopes.
             by_arm = [0.7 * z[:, :-1] * z[:, -1:]] if self.role == "outcome" else []
             yield rows, np.hstack([np.ones((len(z), 1)), z, *by_arm])
 
@@ -133,15 +137,14 @@ class Stack(BaseEstimator):
         linear = np.concatenate(
             [self._linear(Z[b], c) for b, c in zip(blocks, by_block, strict=True)]
         )
-        if not self.logistic_:
+        if self.log_odds_ is None:
             return coef, linear
         # Least squares finds the direction of the log odds, which leaves their level and slope.
-        # To first order, those are the offset and 1 / spread.
-        columns = np.column_stack([np.ones(len(Z)), linear / self.spread_])
-        level, slope = self._weigh(columns, target, weights, _LINK_PRIOR)
+        # To first order, those are the overall log odds and 1 / spread.
+        level, slope = calibrate(linear / self.spread_, target, weights, self.log_odds_)
         coef = coef * slope / self.spread_
         coef[0] += level
-        return coef, columns @ [level, slope]
+        return coef, level + linear * slope / self.spread_
 
     def _gram(self, Z: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Any:
         parts = (
@@ -149,43 +152,6 @@ class Stack(BaseEstimator):
             for rows, t in self._terms(Z)
         )
         return sum(part.T @ part for part in parts)
-
-    def _weigh(
-        self, columns: np.ndarray, y: np.ndarray, weights: np.ndarray, prior: dict
-    ) -> np.ndarray:
-        """Return the most probable weights of `columns` as predictors of `y`."""
-        noise = (
-            1.0
-            if self.logistic_
-            else max((weights @ (y[:, None] - columns) ** 2).min() / len(y), 1e-6)
-        )
-
-        def loss_and_gradient(theta: np.ndarray) -> tuple[float, np.ndarray]:
-            raw = self.offset_ + columns @ theta
-            if self.logistic_:
-                error, loss = expit(raw) - y, np.logaddexp(0, raw) - y * raw
-            else:
-                error, loss = raw - y, (raw - y) ** 2 / 2
-            pull = prior["precision"] @ (theta - prior["mean"])
-            return (
-                weights @ loss / noise + pull @ (theta - prior["mean"]) / 2,
-                weights * error @ columns / noise + pull,
-            )
-
-        return minimize(loss_and_gradient, prior["mean"], jac=True, bounds=prior["bounds"]).x
-
-
-# Until rows say otherwise, the candidates count alike and their weights sum to about 1.
-_BLEND_PRIOR = {
-    "mean": np.array([0.5, 0.5]),
-    "precision": np.array([[8, 4], [4, 8]]),
-    "bounds": [(0, None)] * 2,
-}
-_LINK_PRIOR = {
-    "mean": np.array([0.0, 1.0]),
-    "precision": np.eye(2),
-    "bounds": [(None, None), (0, None)],
-}
 
 
 def _raw(booster: Any, Z: np.ndarray) -> np.ndarray:

@@ -103,7 +103,8 @@ class DRScores(TransformerMixin, BaseEstimator):
     True
     """
 
-    __metadata_request__fit: ClassVar = {"treatment": True, "groups": True}
+    # Each of these has one meaning, so routing needs no set_fit_request.
+    __metadata_request__fit: ClassVar = {"treatment": True, "sample_weight": True, "groups": True}
 
     def __init__(
         self,
@@ -249,8 +250,9 @@ class DRScores(TransformerMixin, BaseEstimator):
         )
         clusters = None if groups is None else pd.factorize(as_labels(groups, "groups").codes)[0]
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
+        cv = seeded_copy(self.cv, seed) if hasattr(self.cv, "split") else self.cv
         order, fold = shuffle_and_deal(
-            self.cv, frame, target.treatment, clusters, np.random.default_rng(seed)
+            cv, frame, target.treatment, clusters, np.random.default_rng(seed)
         )
 
         preprocessor = (
@@ -305,8 +307,9 @@ class DRScores(TransformerMixin, BaseEstimator):
         frame = as_frame(X)
         validate_data(self, _header(X, frame), skip_check_array=True, reset=False)
         if list(frame.columns) != self._columns:
-            # One side has no names, so columns go by position, as scikit-learn has just warned.
-            frame = frame.set_axis(self._columns, axis=1)
+            # One side had no names, as scikit-learn has just warned. Defaults such as x0 may match.
+            same = set(frame.columns) == set(self._columns)
+            frame = frame[self._columns] if same else frame.set_axis(self._columns, axis=1)
         return frame, encode(_preprocess(self.preprocessor_, frame), self._recipe)
 
     def _allocation_columns(
