@@ -129,3 +129,24 @@ def draw(family, n, seed, *, segmented=False):
     between = least + (costs.sum() - least) * rng.random(6) ** 2
     problem.budget = float(rng.choice([least, least * 0.9, some, np.inf, *between]))
     return problem
+
+
+def best_prefix(problem, *, fill=False):
+    """Run Algorithm 2 by sorting. Return the value, or None if no prefix is feasible."""
+    values, costs = problem.values, problem.costs
+    with np.errstate(all="ignore"):
+        ratios = np.nan_to_num(values / costs, posinf=np.inf, neginf=-np.inf)
+    order = np.lexsort((costs, [-float(f"{ratio:.11e}") for ratio in ratios]))
+    rows, floors = problem.counts()
+    totals = np.vstack([values, costs, rows])[:, order].cumsum(axis=1)
+    worth, spend, *counts = np.pad(totals, ((0, 0), (1, 0)))
+    limit = problem.budget * (1 + 5e-13)
+    cuts = np.flatnonzero((spend <= limit) & (np.transpose(counts) >= floors).all(axis=1))
+    if not len(cuts):
+        return None
+    cut = cuts[worth[cuts].argmax()]
+    value, spent = worth[cut], spend[cut]
+    for i in order[cut:] if fill else ():
+        if values[i] > 0 and spent + costs[i] <= limit:
+            value, spent = value + values[i], spent + costs[i]
+    return value

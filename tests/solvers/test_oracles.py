@@ -1,0 +1,204 @@
+"""Every solver against enumeration, HiGHS and the paper's theory, on seeded random problems."""
+
+import warnings
+
+import numpy as np
+import pytest
+from hypothesis import given, settings
+from hypothesis import strategies as st
+
+from skpolicy.solvers import (
+    InfeasibleError,
+    NoFeasibleCutError,
+    SearchLimitWarning,
+    _core,
+    solve_exact,
+    solve_glc,
+    solve_lp,
+    solve_rank_cut,
+)
+from tests.solvers.oracles import FAMILIES, Problem, best_prefix, draw, enumerate_best, highs
+
+each_family = pytest.mark.parametrize("family", FAMILIES)
+with_segments = pytest.mark.parametrize("segmented", [False, True], ids=["plain", "segments"])
+
+
+def solved(problem, solver, **options):
+    """Return the allocation, having checked it against the constraints and its own totals."""
+    allocation = problem.solve(solver, **options)
+    x, noise = allocation.assignment, 1e-12 * problem.scale
+    assert problem.admits(x)
+    assert allocation.value == pytest.approx(x @ problem.values, abs=noise)
+    assert allocation.cost == pytest.approx(x @ problem.costs, rel=1e-11)
+    assert allocation.n_treated == pytest.approx(x.sum())
+    assert allocation.value <= allocation.upper_bound
+    return allocation
+
+
+def check_duality(problem, lp):
+    """A feasible point and prices with complementary slackness prove each other optimal."""
+    x, noise = lp.assignment, 1e-9 * problem.scale
+    rows, floors = problem.counts()
+    prices = np.array([lp.coverage_price, *(lp.segment_prices[label] for label in problem.floors)])
+    margins = problem.values - lp.budget_price * problem.costs + prices @ rows
+    assert min(lp.budget_price, *prices) >= 0
+    assert np.where(margins > 0, 1 - x, -x) @ margins <= noise
+    assert prices @ (rows @ x - floors) <= noise
+    assert not lp.budget_price or lp.budget_price * (problem.budget - lp.cost) <= noise
+    assert ((x >= 0) & (x <= 1)).all()
+    assert (x % 1 > 0).sum() <= 2
+
+
+def check_all(problem, optimum=None):
+    """Check each solver on a feasible problem, and against `optimum` if it is known."""
+    noise = 2e-9 * problem.scale
+    lp, glc = solved(problem, solve_lp), solved(problem, solve_glc)
+    check_duality(problem, lp)
+    assert glc.value >= lp.value - 2 * np.abs(problem.values).max() - noise
+    with warnings.catch_warnings():
+        if optimum is None:
+            warnings.simplefilter("ignore", SearchLimitWarning)
+        exact = solved(problem, solve_exact, time_limit=0.1 if optimum is None else 60)
+    assert lp.value + noise >= exact.value >= glc.value
+    allocations = [glc, exact, solved(problem, solve_glc, search="bisection", max_iter=4)]
+    for fill in (False, True):
+        if problem.floors:  # Identical rows may be ranked in whichever order meets the floors.
+            continue
+        if (expected := best_prefix(problem, fill=fill)) is None:
+            with pytest.raises(NoFeasibleCutError, match="GLCPolicy"):
+                problem.solve(solve_rank_cut, fill=fill)
+        else:
+            allocations.append(solved(problem, solve_rank_cut, fill=fill))
+            assert allocations[-1].value == pytest.approx(expected, abs=noise)
+    best = exact.value if optimum is None else optimum
+    for allocation in allocations:
+        assert allocation.upper_bound >= best - noise
+        assert allocation.status != "optimal" or allocation.value >= best - noise
+    assert exact.value == pytest.approx(best, abs=noise)
+
+
+def check_infeasible(problem):
+    for solver in (solve_lp, solve_glc, solve_rank_cut, solve_exact):
+        with pytest.raises(InfeasibleError) as caught:
+            problem.solve(solver)
+        assert type(caught.value) is InfeasibleError
+    affordable = np.sort(problem.costs).cumsum() <= problem.budget * (1 + 5e-13)
+    assert caught.value.max_treated == affordable.sum()
+    thrift = Problem(-problem.costs, problem.costs, np.inf, *list(vars(problem).values())[3:])
+    assert caught.value.min_total_budget == pytest.approx(-highs(thrift, whole=False))
+
+
+@st.composite
+def small_problems(draw):
+    n = draw(st.integers(1, 8))
+    amounts = st.integers(0, 4).map(float) | st.floats(1e-3, 1e3) | st.sampled_from([0.1, 0.3])
+    costs = np.array(draw(st.lists(amounts, min_size=n, max_size=n)))
+    values = np.array(draw(st.lists(amounts | amounts.map(float.__neg__), min_size=n, max_size=n)))
+    budget = draw(amounts | st.floats(0, 1).map(lambda share: share * costs.sum()))
+    return Problem(values, costs, budget, draw(st.integers(0, n)))
+
+
+@settings(derandomize=True, database=None, deadline=None, max_examples=200)
+@given(small_problems())
+def test_any_small_problem_matches_enumeration(problem):
+    optimum = enumerate_best(problem)
+    check_infeasible(problem) if optimum is None else check_all(problem, optimum)
+
+
+@each_family
+@with_segments
+def test_small_problems_match_enumeration(family, segmented):
+    for seed in range(12):
+        problem = draw(family, 1 + seed, seed, segmented=segmented)
+        optimum = enumerate_best(problem)
+        check_infeasible(problem) if optimum is None else check_all(problem, optimum)
+
+
+@each_family
+@with_segments
+def test_medium_problems_match_highs(family, segmented):
+    for seed in range(3):
+        problem = draw(family, 40, seed, segmented=segmented)
+        if (relaxed := highs(problem, whole=False)) is None:
+            check_infeasible(problem)
+            continue
+        noise = 1e-7 * problem.scale  # HiGHS's own tolerance.
+        assert solved(problem, solve_lp).value == pytest.approx(relaxed, abs=noise)
+        exact = solved(problem, solve_exact, time_limit=60)
+        assert exact.value == pytest.approx(highs(problem, whole=True), abs=noise)
+
+
+@each_family
+@with_segments
+def test_the_sampled_path_gives_the_direct_answer(family, segmented, monkeypatch):
+    for seed in range(2):
+        problem = draw(family, _core.SMALL + 1000, seed, segmented=segmented)
+        try:
+            sampled = problem.solve(solve_glc)
+        except InfeasibleError:
+            check_infeasible(problem)
+            continue
+        check_all(problem)
+        with monkeypatch.context() as patch:
+            patch.setattr(_core, "SMALL", np.inf)
+            direct = problem.solve(solve_glc)
+        assert sampled.upper_bound == pytest.approx(direct.upper_bound, abs=1e-11 * problem.scale)
+
+
+@each_family
+@with_segments
+def test_a_misleading_sample_cannot_change_the_answer(family, segmented, monkeypatch):
+    monkeypatch.setattr(_core, "SMALL", 0)  # A sample of a few rows is often far off.
+    for seed in range(4):
+        problem = draw(family, 12, seed, segmented=segmented)
+        optimum = enumerate_best(problem)
+        check_infeasible(problem) if optimum is None else check_all(problem, optimum)
+
+
+def test_the_band_widens_when_the_sample_misses_the_units_that_matter(monkeypatch):
+    rng = np.random.default_rng(0)
+    costs = rng.lognormal(size=50_000)
+    costs[[11, 222, 3333]] = 10_000
+    values = costs * np.where(costs == 10_000, rng.uniform(1, 2, 50_000), rng.normal(1, 1, 50_000))
+    cores = []
+
+    class Counted(_core.Core):
+        def __init__(self, *args):
+            super().__init__(*args)
+            cores.append(self)
+
+    monkeypatch.setattr(_core, "Core", Counted)
+    widened = 0
+    for budget in np.linspace(15_000, 75_000, 13):
+        problem = Problem(values, costs, budget, 20_000)
+        cores.clear()
+        check_duality(problem, solved(problem, solve_lp))
+        widened += len(cores) > 1
+    assert widened
+
+
+@pytest.mark.parametrize("family", ["simulation 1", "simulation 2", "flat cost"])
+def test_rank_and_cut_matches_the_lp_under_flat_costs_or_a_slack_floor(family):
+    checked = 0
+    for seed in range(30):
+        problem = draw(family, 200, seed)
+        if highs(problem, whole=False) is None:
+            continue
+        lp = problem.solve(solve_lp)
+        if family == "flat cost" or lp.coverage_price == 0:
+            assert (problem.solve(solve_rank_cut).assignment != lp.assignment).sum() <= 1
+            checked += 1
+    assert checked >= 10
+
+
+@pytest.mark.parametrize("family", ["simulation 1", "tiers", "leaves"])
+@pytest.mark.parametrize("n", [30, _core.SMALL + 1000])
+def test_rank_and_cut_takes_the_best_prefix_that_meets_every_floor(family, n):
+    for seed in range(8):
+        problem = draw(family, n, seed, segmented=True)
+        problem.floors = {label: floor // 3 for label, floor in problem.floors.items()}
+        if (expected := best_prefix(problem)) is None:
+            with pytest.raises(InfeasibleError):
+                problem.solve(solve_rank_cut)
+        else:
+            assert solved(problem, solve_rank_cut).value == pytest.approx(expected)
