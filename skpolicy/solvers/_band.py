@@ -89,7 +89,7 @@ def fixed_in(units: Units, *, band: Band) -> tuple[float, np.ndarray]:
     return float(sums[1].sum()), counts
 
 
-def summary(_: Units, part: Split) -> tuple[Groups, float, float, np.ndarray]:
+def summary(part: Split) -> tuple[Groups, float, float, np.ndarray]:
     """Return the part of a split that does not grow with the rows."""
     return part.groups, part.value, part.cost, part.counts
 
@@ -103,7 +103,7 @@ def clearance(units: Units, part: Split, *, prices: Prices) -> tuple[float, floa
 
 
 def assign(
-    _: Units, part: Split, quota: tuple[np.ndarray, np.ndarray, np.ndarray], *, dtype: type
+    part: Split, quota: tuple[np.ndarray, np.ndarray, np.ndarray], *, dtype: type
 ) -> np.ndarray:
     """Return the assignment, handing each group's quota to its earliest rows."""
     own, twins, pooled = quota

@@ -1,7 +1,6 @@
 """One branch of the exact search: its LP, then ever wider sweeps, until it is ruled out."""
 
 import math
-import time
 from collections.abc import Callable
 from functools import partial
 
@@ -23,8 +22,8 @@ _BYTES_PER_FLIP = 2**14  # Its planes take a quarter of this; the rest is left t
 class Record:
     """The best value found, a way to build that allocation, and when to stop looking."""
 
-    def __init__(self, value: float, gap: float, deadline: float) -> None:
-        self.value, self.gap, self.deadline = value, gap, deadline
+    def __init__(self, value: float, gap: float, is_late: Callable[[], bool]) -> None:
+        self.value, self.gap, self.is_late = value, gap, is_late
         self.build: Callable[[], np.ndarray] | None = None
 
     def offer(self, problem: Subproblem, taken: np.ndarray, noise: float) -> None:
@@ -36,10 +35,6 @@ class Record:
     def settles(self, bound: float, value: float = -math.inf) -> bool:
         """Say whether the record, or `value`, is close enough to `bound`."""
         return relative_gap(max(value, self.value), bound) <= self.gap * (1 - 1e-4)
-
-    def is_late(self) -> bool:
-        """Say whether the time is up."""
-        return time.monotonic() >= self.deadline
 
 
 class Branch:

@@ -29,7 +29,7 @@ class Core:
 
     def __init__(self, population: Population, constraints: Constraints, band: Band) -> None:
         self.population = population
-        self._splits = population.keep(split, band=band)
+        self._splits = population.keep(split, population.shards, band=band)
         parts, values, costs, counts = zip(*population.fetch(summary, self._splits), strict=True)
         self.groups, self._places = merge_groups(list(parts))
         self._sizes = [part.sizes for part in parts]
@@ -55,7 +55,8 @@ class Core:
         """Return how far the units fixed in, and those fixed out, are on their side of a rule."""
         if self.is_whole:
             return math.inf, math.inf
-        inside, outside = np.min(self.population.fetch(clearance, self._splits, prices=prices), 0)
+        each = self.population.fetch(clearance, self.population.shards, self._splits, prices=prices)
+        inside, outside = np.min(each, 0)
         return float(inside), float(outside)
 
     def confirms(self, vertex: Vertex) -> bool:
@@ -68,17 +69,16 @@ class Core:
     def assign(self, taken: np.ndarray) -> list[Any]:
         """Return each shard's assignment: shares if `taken` holds floats, or else booleans."""
         own, twins, pooled = self._pool(taken.astype(float))
-        quotas = []
-        for place, sizes in zip(self._places, self._sizes, strict=True):
-            share = np.minimum(own[place], sizes)
-            own[place] -= share
-            if len(twins):
-                numbers, local = np.unique(twins[place], return_inverse=True)
-                more = np.minimum(pooled[numbers], np.bincount(local, sizes - share))
-                pooled[numbers] -= more
-                quotas.append((share, local.astype(np.int32), more))
-            else:
-                quotas.append((share, twins, pooled))
+        shares = self.population.deal(own, self._places, self._sizes)
+        quotas = [(share, twins, pooled) for share in shares]
+        if len(twins):
+            pools, local = zip(
+                *(np.unique(twins[place], return_inverse=True) for place in self._places),
+                strict=True,
+            )
+            spare = list(map(np.bincount, local, map(np.subtract, self._sizes, shares)))
+            more = self.population.deal(pooled, list(pools), spare)
+            quotas = list(zip(shares, (x.astype(np.int32) for x in local), more, strict=True))
         dtype = float if taken.dtype.kind == "f" else bool
         return self.population.keep(assign, self._splits, quotas, dtype=dtype)
 
@@ -136,7 +136,8 @@ def _bands(population: Population, constraints: Constraints, method: Method) -> 
         guess = method(sample, _scale(constraints, population, 0 * sample.sizes), 0.0)
         while guess is not None and ranks.min() < sample.sizes.sum() / n_segments:
             rule = Band.around(sample, guess.taken, guess.prices, np.ones_like(ranks))
-            costs, counts = zip(*population.fetch(fixed_in, band=rule), strict=True)
+            tried = population.fetch(fixed_in, population.shards, band=rule)
+            costs, counts = zip(*tried, strict=True)
             fixed = sample.sizes * rule.fixes_in(sample)
             left = constraints.after(sum(costs), reduce(np.add, counts))
             scaled = _scale(left, population, fixed)

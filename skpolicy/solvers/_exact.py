@@ -1,7 +1,6 @@
 """The 0-1 optimum, with a proof."""
 
 import math
-import time
 import warnings
 
 import numpy as np
@@ -100,13 +99,13 @@ def allocate_exact(
     memory_limit: float,
 ) -> Allocation:
     """Run `solve_exact` on shards: on the LP's core, and then if need be on a wider one."""
-    started = time.monotonic()
+    started = population.clock()
     gap, time_limit = check_number("gap", gap), check_number("time_limit", time_limit)
     memory = check_number("memory_limit", memory_limit)
     core, vertex = solve_relaxation(population, constraints)
     prices, bound = vertex.prices, core.value_of(vertex)
     choice = augment(core, vertex.taken, prices, constraints.limit)
-    record = Record(choice.value, gap, started + time_limit)
+    record = Record(choice.value, gap, lambda: population.clock() >= started + time_limit)
     ceiling, step, error = bound, 0.0, 0.0
     if not (core.is_whole or record.settles(bound)):
         waste, step, error = _measure_grids(population, constraints, core)
@@ -146,7 +145,9 @@ def _measure_grids(
 ) -> tuple[float, float, float]:
     """Return the budget that no allocation can spend, and the step and misfit of the values."""
     steps = find_step(core.groups.values), find_step(core.groups.costs)
-    errors = np.sum(population.fetch(_misfits, steps=steps), 0) if any(steps) else [math.inf] * 2
+    errors = np.full(2, math.inf)
+    if any(steps):
+        errors = np.sum(population.fetch(_misfits, population.shards, steps=steps), 0)
     spendable = round_down(constraints.budget, steps[1], errors[1], constraints.allowance)
     return constraints.budget - spendable, steps[0], errors[0]
 

@@ -36,7 +36,9 @@ def measure_limits(
         possible = np.minimum(constraints.floors, population.sizes)
         thrifty, cheapest = _cheapest(population, constraints._replace(floor=0, floors=possible))
         assignment = thrifty.assign(cheapest.taken)
-        spend = sum(population.fetch(_spend, assignment, n_segments=len(possible)))
+        spend = sum(
+            population.fetch(_spend, population.shards, assignment, n_segments=len(possible))
+        )
         spend = np.where(possible < constraints.floors, math.inf, spend)
         by_segment = dict(zip(population.labels, spend.tolist(), strict=False))
     return _least_budget(population, constraints), core.totals(vertex.taken)[2], by_segment
@@ -81,7 +83,7 @@ def _cheapest(population: Population, constraints: Constraints) -> tuple[Core, V
 
 def _revalued(population: Population, flat: float, per_cost: float) -> Population:
     other = copy.copy(population)
-    other.shards = population.keep(_revalue, flat=flat, per_cost=per_cost)
+    other.shards = population.keep(_revalue, population.shards, flat=flat, per_cost=per_cost)
     vars(other).pop("sample", None)
     return other
 

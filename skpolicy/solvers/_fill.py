@@ -22,7 +22,7 @@ def fill(population: Population, choice: Choice, limit: float, ranking: Ranking)
     while True:
         room = limit - choice.cost
         offers = population.fetch(
-            _offer, choice.assignment, room=room, ranking=ranking, depth=depth
+            _offer, population.shards, choice.assignment, room=room, ranking=ranking, depth=depth
         )
         rows, values, costs, cheapest = zip(*offers, strict=True)
         if min(cheapest) > room or not any(map(len, rows)):
@@ -73,7 +73,7 @@ def _offer(
     return rows, values, costs, cheapest
 
 
-def _add(_: Units, assignment: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _add(assignment: np.ndarray, rows: np.ndarray) -> np.ndarray:
     assignment = assignment.copy()
     assignment[rows] = True
     return assignment

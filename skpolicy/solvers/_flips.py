@@ -51,10 +51,8 @@ class Flips:
 
         # Column 0 holds the LP's own prices; the others fan out on both sides of its λ.
         count = 2 * most.bit_length() - 8
-        price, finest = (
-            prices.budget,
-            np.min(losses[losses > 0], initial=prices.budget * costs.max()),
-        )
+        price = prices.budget
+        finest = np.min(losses[losses > 0], initial=price * costs.max())
         least = np.clip(finest / max(price * costs.max(), 1e-300), 1e-9, 0.05)
         shares = least ** np.linspace(1, 0, count)
         self.rates = price * np.concatenate(([1], 1 - shares[::-1], [1], 1 + shares, [4, 16, 1e3]))
@@ -99,9 +97,8 @@ def _choose(leeway: Leeway, target: float, most: int) -> tuple[np.ndarray, np.nd
     depths = (leeway.losses + leeway.tolls)[moves // 2]
     adds = spans[moves] > 0
     turn = np.where(adds, adds.cumsum(), (~adds).cumsum())
-    near = (depths <= np.partition(depths, min(most, len(moves) - 1))[: most + 1].max()).nonzero()[
-        0
-    ]
+    last = min(most, len(moves) - 1)
+    near = (depths <= np.partition(depths, last)[last]).nonzero()[0]
     near = near[np.lexsort((turn[near], depths[near]))]
     bundles = np.frexp(spans[moves[near]])[1]
     fit = bundles.cumsum().searchsorted(most, "right")

@@ -1,5 +1,6 @@
 """The units of a problem, held in one shard or in many, and the passes that solvers make."""
 
+import time
 from collections.abc import Callable, Hashable, Sequence
 from functools import cached_property
 from typing import Any
@@ -20,8 +21,8 @@ from skpolicy.solvers._problem import (
 class Population:
     """Shards of units in row order. Solvers reach the rows through `keep` and `fetch` alone.
 
-    Both call ``function(shard, *its entry of each list, **shared)`` for every shard. A subclass
-    may run them elsewhere, and hand out stand-ins for the shards and for what is kept.
+    Both map a function over lists with an entry per shard, such as `shards` or what an earlier
+    pass kept. A subclass may run them elsewhere, and hand out stand-ins for those entries.
     """
 
     def __init__(self, shards: list[Any], labels: Sequence[Hashable], sizes: np.ndarray) -> None:
@@ -32,7 +33,7 @@ class Population:
 
     def keep(self, function: Callable[..., Any], *lists: Sequence[Any], **shared: Any) -> list[Any]:
         """Run a pass whose results stay with the shards, for later passes."""
-        return [function(*own, **shared) for own in zip(self.shards, *lists, strict=True)]
+        return [function(*own, **shared) for own in zip(*lists, strict=True)]
 
     def fetch(
         self, function: Callable[..., Any], *lists: Sequence[Any], **shared: Any
@@ -40,11 +41,29 @@ class Population:
         """Run a pass and return its results, which are small."""
         return self.keep(function, *lists, **shared)
 
+    def deal(
+        self, wanted: np.ndarray, places: list[np.ndarray], sizes: list[np.ndarray]
+    ) -> list[np.ndarray]:
+        """Split `wanted` units of each group over the shards, the earliest first.
+
+        A shard has `sizes` units of the groups at its `places`.
+        """
+        left, shares = wanted.copy(), []
+        for place, size in zip(places, sizes, strict=True):
+            shares.append(np.minimum(left[place], size))
+            left[place] -= shares[-1]
+        return shares
+
+    def clock(self) -> float:
+        """Return the seconds that count towards a time limit, from any start."""
+        return time.monotonic()
+
     @cached_property
     def sample(self) -> Groups:
         """About n^⅔ / 2 rows, which balances the work on the sample with the work on the band."""
         stride = 2 * max(self.size / len(self.sizes), 1.0) ** (1 / 3)
-        return merge_groups(self.fetch(_sample, range(len(self.shards)), stride=stride))[0]
+        seeds = range(len(self.shards))
+        return merge_groups(self.fetch(_sample, self.shards, seeds, stride=stride))[0]
 
     def check_labels(self, constraints: Constraints) -> None:
         """Refuse a floor for a label that no unit has."""

@@ -36,7 +36,7 @@ def solved(problem, solver, **options):
 
 
 def check_duality(problem, lp):
-    """A feasible point and prices with complementary slackness prove each other optimal."""
+    """Check complementary slackness, by which a point and prices prove each other optimal."""
     x, noise = lp.assignment, 1e-9 * problem.scale
     rows, floors = problem.counts()
     prices = np.array([lp.coverage_price, *(lp.segment_prices[label] for label in problem.floors)])

@@ -1,0 +1,94 @@
+"""The shards' assignments as a lazy Series that Dask can line up with the input.
+
+Dask matches two collections row for row only if one derives from the other; otherwise it joins on
+the index, which may repeat. It also merges and renumbers partitions from one query to the next. So
+the Series derives from the input, and looks its rows up by their place in the whole table.
+"""
+
+from numbers import Real
+from typing import Any, NamedTuple
+
+import dask
+import numpy as np
+import pandas as pd
+
+_CHECKED = 32  # Rows of each partition.
+
+
+class Fingerprint(NamedTuple):
+    """Some rows of a partition and their hashes, to tell whether it is read the same again."""
+
+    rows: np.ndarray
+    hashes: np.ndarray
+
+
+def fingerprint(frame: pd.DataFrame) -> Fingerprint:
+    """Hash rows from all over `frame`."""
+    rows = np.linspace(0, len(frame) - 1, min(len(frame), _CHECKED)).astype(np.int64)
+    return Fingerprint(rows, _hash(frame.iloc[rows]))
+
+
+def shuffled(size: int, seed: int, number: int) -> np.ndarray:
+    """Return the order in which the rows of partition `number` stand in a lottery."""
+    return np.random.default_rng([seed, number]).permutation(size)
+
+
+def to_series(ddf: Any, assignments: list[Any], prints: list[Fingerprint], seed: int | None) -> Any:
+    """Return the Series. It holds on to one bit for each row, and lets the shards go."""
+    pack = dask.delayed(_pack)
+    parts = [
+        pack(assignment, number, seed, *prints[number])
+        for number, assignment in enumerate(assignments)
+    ]
+    (table,) = dask.persist(dask.delayed(list)(parts))
+    places = ddf.map_partitions(_ones, meta=(None, np.int64)).cumsum()
+    return ddf.map_partitions(_look_up, places, table, meta=("assignment", bool))
+
+
+def _pack(
+    assignment: np.ndarray, number: int, seed: int | None, rows: np.ndarray, hashes: np.ndarray
+) -> tuple[int, np.ndarray, Fingerprint]:
+    if seed is not None:
+        drawn, assignment = assignment, np.empty_like(assignment)
+        assignment[shuffled(len(drawn), seed, number)] = drawn
+    return len(assignment), np.packbits(assignment), Fingerprint(rows, hashes)
+
+
+def _ones(frame: pd.DataFrame) -> pd.Series:
+    return pd.Series(1, frame.index, np.int64)
+
+
+def _look_up(
+    frame: pd.DataFrame, places: pd.Series, table: list[tuple[int, np.ndarray, Fingerprint]]
+) -> pd.Series:
+    start = int(places.iloc[0]) - 1 if len(places) else 0
+    if len(places) != len(frame) and (start or len(places) < len(frame)):
+        raise RuntimeError(
+            "Dask merged the partitions of ddf in one part of this query and not in another. "
+            "Compute or write all partitions, or persist the assignment before selecting some."
+        )
+    pieces, same = [np.empty(0, bool)], True
+    for size, bits, (rows, hashes) in table:  # `start` counts from each partition's first row.
+        low, high = max(start, 0), min(start + len(frame), size)
+        if low < high:
+            pieces.append(np.unpackbits(bits)[low:high].view(bool))
+            checked = (low <= rows) & (rows < high)
+            same &= np.array_equal(_hash(frame.iloc[rows[checked] - start]), hashes[checked])
+        start -= size
+    if not same or sum(map(len, pieces)) != len(frame):
+        raise RuntimeError(
+            "The rows of ddf are not those that were allocated, or not in the same order: its "
+            "files changed, or a shuffle or a random step ran again. Write it to Parquet or "
+            "persist it, and call allocate on that."
+        )
+    return pd.Series(np.concatenate(pieces), frame.index, name="assignment")
+
+
+def _hash(rows: pd.DataFrame) -> np.ndarray:
+    # Cell by cell, since a column's type can change when partitions are merged.
+    texts = ["|".join(map(_text, row)) for row in rows.astype(object).to_numpy()]
+    return pd.util.hash_array(np.array(texts, object))
+
+
+def _text(cell: Any) -> str:
+    return "" if pd.isna(cell) is True else str(float(cell) if isinstance(cell, Real) else cell)
