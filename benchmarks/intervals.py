@@ -1,7 +1,8 @@
 """How often the 95% intervals of `evaluate` hold the policy's value in the population.
 
 Run ``python -m benchmarks.intervals [--draws N] [--rows N] [CASE ...]``. The truth is the same
-policy on a population of two million rows, valued on true effects and true expected costs.
+policy on a population of two million rows, valued on true effects and true expected costs. The
+true gain from targeting is `evaluate`'s on that population, with the noise taken out.
 """
 
 import argparse
@@ -88,9 +89,11 @@ def coverage(case, draws, rows=2000, population=2_000_000, seed=0):
     """Return the share of `draws` in which each interval holds the truth."""
     rng = np.random.default_rng(seed)
     policy = case.policy(**case.settings).fit(draw_trial(case, rows, rng)[0])
-    X, _, options, effect, cost = draw_trial(case, population, rng)
+    X, y, options, effect, cost = draw_trial(case, population, rng)
     share, weights = policy.predict_proba(X)[:, 1], options["sample_weight"]
     welfare, spend = (np.average(share * v, weights=weights) for v in (effect, cost))
+    noiseless = make_target(y["treatment"] * effect, y["treatment"])
+    gain = evaluate(policy, X, noiseless, sample_weight=weights).gain
     hits = []
     for _ in range(draws):
         X, y, options, *_ = draw_trial(case, rows, rng)
@@ -99,6 +102,7 @@ def coverage(case, draws, rows=2000, population=2_000_000, seed=0):
         hit = {
             "welfare": report.conf_int[0] <= welfare <= report.conf_int[1],
             "plain": abs(report.welfare - welfare) <= 1.96 * terms.std(ddof=1) / np.sqrt(rows),
+            "gain": report.gain_conf_int[0] <= gain <= report.gain_conf_int[1],
         }
         if case.learned_cost or policy.scope == "unit":
             hit["spend"] = report.spend_conf_int[0] <= spend <= report.spend_conf_int[1]

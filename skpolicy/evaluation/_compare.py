@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
@@ -11,11 +11,11 @@ from skpolicy.evaluation._estimate import check_alpha, read_clusters
 from skpolicy.evaluation._sample import Sample
 from skpolicy.evaluation._split import split_estimator
 from skpolicy.policies._cohort import Cohort
-from skpolicy.policies._evidence import is_score_table, read_evidence
+from skpolicy.policies._evidence import is_score_table, read_arms, read_evidence
 
 
 def compare(
-    estimators: Mapping[Hashable, Any],
+    estimators: Mapping[Any, Any],
     X: Any,
     y: Any,
     *,
@@ -59,11 +59,12 @@ def compare(
             f"{{'old': old, 'new': new}}; got {estimators!r}."
         )
     check_alpha(alpha)
+    read_arms(y)
     clusters = read_clusters(groups, X)
     parts = [split_estimator(estimator) for estimator in estimators.values()]
     tables = [stage.transform(X) for stage, _ in parts]
     judge = next(filter(is_score_table, tables), tables[0])
-    evidence = read_evidence(judge, y, sample_weight)
+    evidence = read_evidence(judge, y, sample_weight, source=X)
 
     rows, reference = [], None
     for (_, policy), table in zip(parts, tables, strict=True):

@@ -20,10 +20,9 @@ from skpolicy.evaluation._sample import Sample
 from skpolicy.evaluation._split import Stage, split_estimator
 from skpolicy.policies._base import BasePolicy
 from skpolicy.policies._cohort import Cohort, Decision
-from skpolicy.policies._evidence import is_target, read_evidence, require_y
+from skpolicy.policies._evidence import read_arms, read_evidence
 from skpolicy.policies._limits import check_labels, check_limits
 from skpolicy.scores._tables import check_aligned
-from skpolicy.scores._target import read_target
 from skpolicy.solvers import InfeasibleError
 
 _COLUMNS = ["welfare", "std_error", "spend", "treated_share", "budget_price", "coverage_price"]
@@ -88,7 +87,8 @@ def budget_curve(
         ``coverage``, ``feasible``, ``welfare``, ``std_error``, ``spend``, ``treated_share``,
         ``budget_price``, ``coverage_price`` (means over the folds); with `baseline`, also
         ``baseline_welfare``, ``gain`` and ``gain_std_error``. A setting that the policy cannot meet
-        in some fold has ``feasible=False`` and NaN for its results.
+        in some fold has ``feasible=False`` and NaN for its results. For `RankCutPolicy` that
+        includes settings which `GLCPolicy` can meet.
 
     Examples
     --------
@@ -108,14 +108,17 @@ def budget_curve(
     settings = [{"budget": budget, "coverage": floor} for floor in floors for budget in caps]
     for setting in settings:
         check_limits(**setting, segment_coverage=policy.segment_coverage)
-    clusters, policy = read_clusters(groups, X), clone(policy)
+    clusters, arms = read_clusters(groups, X), read_arms(y)
     policy._check_params()
 
     if isinstance(cv, str) and cv == "prefit":
-        folds = [_Fold(_sample(policy, stage.transform(X), y), None)]
+        folds = [_Fold(_sample(stage, policy, X, y), None)]
     else:
-        splits = _splits(cv, X, y, clusters, random_state)
-        fits = [delayed(_fit_fold)(stage, policy, X, y, clusters, *split) for split in splits]
+        check_aligned(X=X, y=y)
+        splits = _splits(cv, X, arms, clusters, random_state)
+        fits = [
+            delayed(_fit_fold)(stage, clone(policy), X, y, clusters, *split) for split in splits
+        ]
         folds = _run(fits, "folds", n_jobs, prefer="processes")
         # A row that several folds hold out is still one draw.
         held_out = np.concatenate([test for _, test in splits])
@@ -136,16 +139,13 @@ def _as_list(values: Any, name: str) -> list:
     return found
 
 
-def _splits(cv: Any, X: Any, y: Any, clusters: np.ndarray | None, seed: Any) -> list:
+def _splits(cv: Any, X: Any, arms: np.ndarray, clusters: np.ndarray | None, seed: Any) -> list:
     if isinstance(cv, str | bool | float) or cv is None:
         raise ValueError(f"cv must be a number of folds, a splitter or 'prefit'; got {cv!r}.")
-    require_y(y)
-    check_aligned(X=X, y=y)
-    arm = read_target(y).treatment if is_target(y) else np.zeros(len(y), dtype=int)
     if isinstance(cv, Integral):
         splitter = StratifiedKFold if clusters is None else StratifiedGroupKFold
         cv = splitter(cv, shuffle=True, random_state=seed)
-    return list(check_cv(cv).split(X, arm, clusters))
+    return list(check_cv(cv).split(X, arms, clusters))
 
 
 def _run(tasks: Sequence, unit: str, n_jobs: int | None, prefer: str) -> list:
@@ -164,12 +164,13 @@ def _fit_fold(
 ) -> _Fold:
     groups = None if clusters is None else clusters[train]
     stage, training_table = stage.refit(_safe_indexing(X, train), _safe_indexing(y, train), groups)
-    sample = _sample(policy, stage.transform(_safe_indexing(X, test)), _safe_indexing(y, test))
+    sample = _sample(stage, policy, _safe_indexing(X, test), _safe_indexing(y, test))
     return _Fold(sample, training_table if policy.scope == "unit" else None)
 
 
-def _sample(policy: BasePolicy, table: Any, y: Any) -> Sample:
-    return Sample(Cohort(policy._parse(table)), read_evidence(table, y))
+def _sample(stage: Stage, policy: BasePolicy, X: Any, y: Any) -> Sample:
+    table = stage.transform(X)
+    return Sample(Cohort(policy._read_fitted_or_not(table)), read_evidence(table, y, source=X))
 
 
 def _value(

@@ -14,7 +14,7 @@ from skpolicy.evaluation._sample import Sample
 from skpolicy.evaluation._split import split_estimator
 from skpolicy.policies._base import BasePolicy
 from skpolicy.policies._cohort import Cohort, Decision
-from skpolicy.policies._evidence import read_evidence
+from skpolicy.policies._evidence import read_arms, read_evidence
 from skpolicy.policies._limits import segment_floors
 from skpolicy.solvers._problem import spend_limit
 
@@ -66,11 +66,12 @@ def evaluate(
     (0.4, True, True)
     """
     check_alpha(alpha)
+    read_arms(y)
     clusters = read_clusters(groups, X)
     stage, policy = split_estimator(estimator)
     table = stage.transform(X)
     cohort = Cohort(policy._read(table))
-    sample = Sample(cohort, read_evidence(table, y, sample_weight))
+    sample = Sample(cohort, read_evidence(table, y, sample_weight, source=X))
     decision = policy._decide(cohort)
     worth, outlay = sample.welfare(decision), sample.estimate(decision, sample.spend)
     nothing = None, Estimate(np.nan, np.full(cohort.size, np.nan))

@@ -132,7 +132,7 @@ def diagnose_rank_cut(estimator: Any, X: Any) -> RankCutDiagnostic:
             f"{policy.segment_coverage!r}. Set it to None, or value the policies with compare."
         )
     table = stage.transform(X)
-    cohort = Cohort(policy._parse(table))
+    cohort = Cohort(policy._read_fitted_or_not(table))
     (effect, cost, _), n = cohort.units, cohort.size
     totals = policy._totals(n, None)
     lp, shares = cohort.assign(solve_lp, totals)

@@ -164,14 +164,13 @@ class PolicyReport:
                 f"Targeting {verdict} the best baseline ({self.baseline}: "
                 f"welfare {figure(self.baseline_welfare)})."
             )
-        meaning = "what one more unit of money buys"
+        price, credit = figure(self.budget_price), figure(self.coverage_price)
         if self.budget_price < 0:
-            meaning = "effect per cost at the cut, where a floor forces harm"
+            return [*lines, f"A floor forces the cut down to an effect per cost of {price}."]
         return [
             *lines,
-            f"Budget price {figure(self.budget_price)}: {meaning}, as predicted.",
-            f"Coverage price {figure(self.coverage_price)}: what one more row of the floor costs, "
-            "as predicted.",
+            f"Budget price {price}: the predicted welfare that one more unit of money buys.",
+            f"Coverage price {credit}: the predicted welfare that one more row of the floor costs.",
         ]
 
 

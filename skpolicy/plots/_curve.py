@@ -77,7 +77,8 @@ class BudgetCurveDisplay(Display):
             Drawn.
         """
         check_alpha(alpha)
-        curve = budget_curve(estimator, X, y, budgets=budgets, **{"baseline": True} | options)
+        options.setdefault("baseline", True)
+        curve = budget_curve(estimator, X, y, budgets=budgets, **options)
         return cls(curve).plot(ax, alpha=alpha)
 
     def plot(self, ax: Axes | None = None, *, alpha: float = 0.05) -> Self:

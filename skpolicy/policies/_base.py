@@ -3,8 +3,10 @@
 from __future__ import annotations
 
 from collections.abc import Hashable, Mapping
+from contextlib import suppress
 from dataclasses import replace
 from functools import partial
+from numbers import Integral
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -14,7 +16,13 @@ from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skpolicy import solvers
-from skpolicy.policies._batch import check_segments, warn_if_adrift, warn_if_small
+from skpolicy.policies._batch import (
+    check_segments,
+    warn_if_adrift,
+    warn_if_fragile,
+    warn_if_same_tickets,
+    warn_if_small,
+)
 from skpolicy.policies._cohort import Cohort, Decision, Solver
 from skpolicy.policies._evidence import is_score_table, read_evidence
 from skpolicy.policies._limits import Totals, check_labels, check_limits, segment_floors, to_totals
@@ -61,8 +69,9 @@ class BasePolicy(BaseEstimator):
         ----------
         X : table of shape (n_samples, n_columns)
             The score table from `DRScores`, or your own effects and costs.
-        y : ignored
-            Decisions never see outcomes.
+        y : table of shape (n_samples, 2 or 3), default=None
+            Decisions never see outcomes. Under ``scope="unit"`` they serve only to warn of a
+            threshold that lies within the noise of the effects.
 
         Returns
         -------
@@ -82,6 +91,9 @@ class BasePolicy(BaseEstimator):
         if self._method == "exact" or self._options().get("search") == "bisection":
             # These stray from the threshold, so they do not show what share of its ties to treat.
             rule = replace(answer, assignment=cohort.assign(solvers.solve_glc, totals, order)[1])
+        if self.scope == "unit" and totals != (np.inf, 0, {}) and is_score_table(X):
+            with suppress(ValueError):  # No target, so no measure of the noise.
+                warn_if_fragile(margins(cohort.units, allocation), read_evidence(X, y).scores)
 
         validate_data(self, as_frame(X) if has_names(X) else X, skip_check_array=True)
         self.allocation_ = allocation
@@ -124,16 +136,19 @@ class BasePolicy(BaseEstimator):
         """
         cohort = Cohort(self._read(X))
         totals = self._totals(cohort.size, cohort.segment_sizes, total_budget, min_treated)
+        n_fitted = len(self.allocation_.assignment)
         if self.scope == "unit":
-            share, rng = self._decide(cohort).share, check_random_state(self.random_state)
+            share, ids = self._decide(cohort).share, self._ids(X)
             warn_if_adrift(share, cohort.units.cost, self.budget, self.coverage)
-            return draw(share, self._ids(X), rng).astype(int)
+            if isinstance(self.random_state, Integral):
+                warn_if_same_tickets(share, ids, n_fitted)
+            return draw(share, ids, check_random_state(self.random_state)).astype(int)
         if (
             (self.budget is not None and total_budget is None)
             or (self.coverage and min_treated is None)
             or self.segment_coverage
         ):
-            warn_if_small(cohort.size, len(self.allocation_.assignment))
+            warn_if_small(cohort.size, n_fitted)
         return cohort.assign(self._solver(), totals, self._lottery(cohort))[1].astype(int)
 
     def predict_proba(self, X: Any) -> np.ndarray:
@@ -222,6 +237,10 @@ class BasePolicy(BaseEstimator):
 
     def _parse(self, X: Any) -> Units:
         return read_units(X, self.effect, self.cost, self.segment)
+
+    def _read_fitted_or_not(self, X: Any) -> Units:
+        """Return the columns of `X`, going by the names seen in `fit` if there was one."""
+        return self._read(X) if hasattr(self, "allocation_") else self._parse(X)
 
     def _read(self, X: Any) -> Units:
         """Return the checked columns of a batch for the fitted policy."""

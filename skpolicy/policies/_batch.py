@@ -1,4 +1,4 @@
-"""Signs that a batch does not suit the policy that was fitted."""
+"""Signs that a policy will miss its constraints on a batch."""
 
 from __future__ import annotations
 
@@ -7,11 +7,13 @@ from collections.abc import Hashable, Mapping
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from skpolicy.policies._limits import check_labels, segment_floors
 
 _SMALL = 10
 _LARGE = 100
+_REFIT = "pipe[-1].fit(pipe[:-1].transform(X)), which needs no outcomes. Or use scope='cohort'."
 
 
 def check_segments(
@@ -60,7 +62,33 @@ def warn_if_adrift(
         warnings.warn(
             f"scope='unit' spends {spend.mean():.4g} per head on these rows (budget={budget}) and "
             f"treats {share.mean():.1%} (coverage={coverage}): their scores are unlike those that "
-            "set the threshold. Set it again on recent rows, which needs no outcomes: "
-            "pipe[-1].fit(pipe[:-1].transform(X)). Or use scope='cohort'.",
+            f"set the threshold. Set it again on recent rows: {_REFIT}",
+            stacklevel=3,
+        )
+
+
+def warn_if_fragile(margin: np.ndarray, scores: np.ndarray) -> None:
+    """Warn if a third of the rows are within the average effect's standard error of the threshold.
+
+    Fits of one model on different folds differ by about that much.
+    """
+    near = np.mean(np.abs(margin) < scores.std() / np.sqrt(len(scores)))
+    if near > 1 / 3:
+        warnings.warn(
+            f"scope='unit' may miss the budget and the floors by far: {near:.0%} of the rows lie "
+            "within noise of the threshold, and Pipeline.fit sets it on out-of-fold effects, not "
+            f"on those of the final model. Set it again on that model's scores: {_REFIT}",
+            stacklevel=3,
+        )
+
+
+def warn_if_same_tickets(share: np.ndarray, ids: pd.Index, n_fitted: int) -> None:
+    """Warn of a few tied rows with no ids, since every such batch draws the same lots."""
+    few = 1 < len(ids) < min(_SMALL, n_fitted)
+    if few and ids.equals(pd.RangeIndex(len(ids))) and (share % 1).any():
+        warnings.warn(
+            f"These {len(ids)} rows have no ids, so their ties are drawn by position, alike in "
+            "every batch, and the constraints will not hold on average. Index X by a person's id, "
+            "or set random_state=None.",
             stacklevel=3,
         )

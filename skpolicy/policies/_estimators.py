@@ -2,17 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Hashable, Mapping
+from collections.abc import Mapping
 from inspect import cleandoc
 from textwrap import dedent
-from typing import Literal, TypeVar
+from typing import Any, Literal, TypeVar
 
 import numpy as np
 
 from skpolicy.policies._base import BasePolicy
 
 _Scope = Literal["cohort", "unit"]
-_Floors = float | Mapping[Hashable, float] | None
+_Floors = float | Mapping[Any, float] | None
 _Seed = int | np.random.RandomState | None
 _Class = TypeVar("_Class", bound=type)
 

@@ -34,20 +34,32 @@ def is_target(y: Any) -> bool:
     return len(shape) > 1 and shape[1] > 1
 
 
-def require_y(y: Any) -> None:
-    """Refuse to value a policy by its own predictions."""
-    if y is None:
+def read_arms(y: Any) -> np.ndarray:
+    """Return each held-out row's arm, or 0 for all if `y` holds scores. Refuse a single arm."""
+    _require_y(y)
+    if not is_target(y):
+        return np.zeros(len(y), dtype=int)
+    arms = read_target(y).treatment
+    if len(np.unique(arms)) == 1:
         raise ValueError(
-            "Valuing a policy requires y to be passed, but the target y is None. Pass "
-            "make_target(outcome, treatment), or evaluation scores for a policy on your own scores."
+            f"y holds a single arm (treatment is {arms[0]} in all {len(arms)} rows), so it cannot "
+            "show what treating gains. Hold out rows from both arms."
         )
+    return arms
 
 
-def read_evidence(X: Any, y: Any, sample_weight: Any = None, treatment: Any = None) -> Evidence:
-    """Form DR scores from a score table and its target, or take a one-column `y` as the scores."""
+def read_evidence(
+    X: Any, y: Any, sample_weight: Any = None, treatment: Any = None, *, source: Any = None
+) -> Evidence:
+    """Form DR scores from a score table and its target, or take a one-column `y` as the scores.
+
+    `source` is the table that a stage turned into `X`, where that is known.
+    """
     table = as_frame(X)
-    require_y(y)
-    rows = range(len(table)) if _by_position(table, y) else table
+    _require_y(y)
+    rows = X if source is None else source
+    if _by_position(rows, y):
+        rows = range(len(table))
     check_aligned(X=rows, y=y, sample_weight=sample_weight, treatment=treatment)
     weights = as_weights(sample_weight, len(table))
     if not (is_score_table(table) or is_target(y) or treatment is not None):
@@ -57,7 +69,17 @@ def read_evidence(X: Any, y: Any, sample_weight: Any = None, treatment: Any = No
     return Evidence(scores, None if target.cost is None else dr_spend(table, target), weights)
 
 
-def _by_position(table: pd.DataFrame, y: Any) -> bool:
+def _require_y(y: Any) -> None:
+    if y is None:
+        raise ValueError(
+            "Valuing a policy requires y to be passed, but the target y is None. Pass "
+            "make_target(outcome, treatment), or evaluation scores for a policy on your own scores."
+        )
+
+
+def _by_position(table: Any, y: Any) -> bool:
+    if not isinstance(table, pd.DataFrame):
+        return True
     # A stage numbers an array's rows from 0. That contradicts y only if y reorders those numbers.
     if not isinstance(y, pd.Series | pd.DataFrame):
         return False

@@ -36,6 +36,14 @@ def test_folds_agree_with_cross_val_score(scope):
     assert curve["std_error"].item() == pytest.approx(whole.std_error, rel=0.1)
 
 
+def test_a_prefit_policy_reads_an_array_by_the_columns_it_was_fitted_on():
+    swapped = X[["cost", "effect"]]
+    policy = GLCPolicy(0.5).fit(swapped)
+    with pytest.warns(UserWarning, match="valid feature names"):
+        curve = budget_curve(policy, swapped.to_numpy(), Y, budgets=[0.5], cv="prefit")
+    assert curve["welfare"].item() == pytest.approx(policy.score(swapped, Y))
+
+
 def test_repeating_folds_does_not_shrink_the_error():
     once, thrice = (
         budget_curve(GLCPolicy(), X, Y, budgets=[0.5], cv=cv)["std_error"].item()

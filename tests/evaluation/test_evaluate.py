@@ -164,6 +164,14 @@ def test_net_welfare_finds_the_known_best_budget():
     assert evaluate(pickle.loads(pickle.dumps(search)), X, X[:, 0]).treated_share == 0.25
 
 
+def test_an_array_goes_with_y_by_position():
+    X, y = (part.sample(frac=1, random_state=0) for part in scores())
+    pipe = make_pipeline(FunctionTransformer(pd.DataFrame), GLCPolicy(0.4)).fit(X.to_numpy())
+    expected = GLCPolicy(0.4).fit(X).score(X, y)
+    assert evaluate(pipe, X.to_numpy(), y).welfare == pytest.approx(expected)
+    assert pipe[-1].score(X.to_numpy(), y) == expected
+
+
 def test_bad_arguments():
     X, y = scores(20)
     policy = GLCPolicy().fit(X)
@@ -173,6 +181,8 @@ def test_bad_arguments():
         ({"groups": [1, 2]}, "groups has 2"),
         ({"y": None}, "requires y"),
         ({"X": X[:1], "y": y[:1]}, "at least 2 rows"),
+        ({"y": make_target(y, [1] * 20)}, "a single arm"),
+        ({"y": y[::-1]}, "indexes of X and y disagree"),
     ]:
         with pytest.raises(ValueError, match=message):
             evaluate(policy, **{"X": X, "y": y} | options)

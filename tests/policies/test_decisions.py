@@ -145,6 +145,26 @@ def test_unit_scope_warns_when_the_threshold_has_gone_stale(shift):
         policy.predict(X + shift)
 
 
+def test_unit_scope_warns_of_a_threshold_within_the_noise_of_the_effects():
+    rng = np.random.default_rng(0)
+    y = np.c_[rng.normal(size=1000), rng.integers(2, size=1000)]
+    clear = cohort(1000, 0).assign(cost=1.0, mu0=0.0, mu1=0.0, propensity=0.5)
+    faint = clear.assign(effect=1 + 0.03 * clear["effect"])
+    with pytest.warns(UserWarning, match="within noise of the threshold"):
+        warned = GLCPolicy(0.3, scope="unit").fit(faint, y)
+    assert warned.budget_price_ == GLCPolicy(0.3, scope="unit").fit(faint).budget_price_
+    GLCPolicy(0.3, scope="unit").fit(clear, y)
+    GLCPolicy(0.3).fit(faint, y)
+
+
+def test_a_few_tied_rows_with_a_seed_need_ids():
+    X = pd.DataFrame({"effect": np.ones(100)})
+    policy = GLCPolicy(0.3, scope="unit", random_state=0).fit(X)
+    with pytest.warns(UserWarning, match="alike in every batch"):
+        policy.predict(X[:3])
+    assert np.array_equal(policy.predict(X[3:6]), policy.predict(X)[3:6])
+
+
 def test_a_tiny_cohort_warns_unless_totals_are_given():
     X = cohort(100, 0)
     policy = GLCPolicy(0.5).fit(X)
