@@ -1,7 +1,10 @@
 """Timing, and the tables that the benchmarks print."""
 
+import re
 import time
+import tracemalloc
 from functools import cache
+from pathlib import Path
 
 import numpy as np
 
@@ -24,6 +27,20 @@ def seconds(function, *args, **kwargs):
 def argsort_seconds(n):
     """Return the time of `np.argsort` on `n` random floats, the unit of most targets."""
     return seconds(np.argsort, np.random.default_rng(0).random(n))
+
+
+def allocated_peak(function, *args, **kwargs):
+    """Return the most bytes that one call holds at a time, in NumPy and compiled code alike."""
+    tracemalloc.start()
+    function(*args, **kwargs)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak
+
+
+def resident_peak():
+    """Return the most bytes that this process has held, on Linux."""
+    return 1024 * int(re.search(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[1])
 
 
 def header(*names):

@@ -1,16 +1,31 @@
 """General MILP solvers on the same problem. Each returns its value, its bound and its seconds."""
 
 import math
+import multiprocessing
 import os
-from concurrent.futures import ProcessPoolExecutor
 from importlib.util import find_spec
-from multiprocessing import get_context
+from typing import NamedTuple
 
 import numpy as np
 
-from benchmarks._measure import timed
+from benchmarks._measure import resident_peak, timed
 
 HAS_ORTOOLS = find_spec("ortools") is not None
+
+
+class Result(NamedTuple):
+    value: float
+    bound: float
+    seconds: float
+    memory: float
+
+    @property
+    def gap(self):
+        return max(1 - self.value / self.bound, 0) if self.bound < math.inf else math.inf
+
+    @property
+    def proven(self):
+        return self.gap <= 1.01e-9
 
 
 def highs(values, costs, budget, floor, *, time_limit, presolve=False):
@@ -50,10 +65,20 @@ def scip(values, costs, budget, floor, *, time_limit):
     return goal.Value(), goal.BestBound(), seconds
 
 
-def apart(rival, *problem, **options):
-    """Run a rival in a process of its own, where what it prints is discarded."""
-    with ProcessPoolExecutor(1, get_context("spawn"), _silence) as pool:
-        return pool.submit(rival, *problem, **options).result()
+def apart(rival, *problem, time_limit, **options):
+    """Run a rival in a process of its own, which is silenced, and stopped if it overruns."""
+    with multiprocessing.get_context("spawn").Pool(1, _silence) as pool:
+        job = pool.apply_async(_measure, (rival, problem, options | {"time_limit": time_limit}))
+        try:
+            return job.get(1.5 * time_limit + 5)
+        except multiprocessing.TimeoutError:
+            return Result(-math.inf, math.inf, time_limit, math.nan)
+
+
+def _measure(rival, problem, options):
+    rival(np.ones(1), np.ones(1), 1, 0, **options)  # Loads the library.
+    before = resident_peak()
+    return Result(*rival(*problem, **options), resident_peak() - before)
 
 
 def _silence():
