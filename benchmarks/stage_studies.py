@@ -30,7 +30,7 @@ class Study(NamedTuple):
 
 
 def acic(instance: int, seed: int = 0) -> Study:
-    """Split an ACIC 2016 set (Dorie, Hill, Shalit, Scott and Cervone) into 3,400 rows and the rest."""
+    """Split an ACIC 2016 set (Dorie, Hill, Shalit, Scott and Cervone) at 3,400 random rows."""
     from causallib.datasets import load_acic16
 
     data, rng = load_acic16(instance), np.random.default_rng([seed, instance])
@@ -42,7 +42,7 @@ def acic(instance: int, seed: int = 0) -> Study:
 
 
 class Design(NamedTuple):
-    """The mean outcome of controls and the effect, as functions of the columns. No noise: binary."""
+    """Controls' mean outcome and the effect, as functions of the columns. No noise: binary."""
 
     baseline: Callable
     effect: Callable

@@ -1,14 +1,14 @@
 """Covariates of any type, turned into the finite matrix that EconML needs.
 
 The recipe is plain data, one dict for each column in use, so that it outlives this module in a
-pickle. Its ``kind`` is "label", with the ``levels`` that get an indicator each; or "number" or
-"date", with the ``fill`` for missing values, whether to ``flag`` them, whether the value
-``varies``, and the text ``markers``, such as "?", that stand for missing.
+pickle. Its ``kind`` is "label", with the ``levels`` that get an indicator each and whether all
+were ``words``; or "number" or "date", with the ``fill`` for missing values, whether to ``flag``
+them, whether the value ``varies``, and the text ``markers``, such as "?", that stand for missing.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Hashable, Iterator
 from typing import Any
 
 import numpy as np
@@ -24,6 +24,10 @@ _MAX_LEVELS = 64
 _MIN_LEVEL_ROWS = 5
 _MAX_MARKERS = 3
 _DATE_KINDS = {"date", "datetime", "datetime64", "period"}
+_LOCAL_SPELLINGS = {
+    "date": r"\d{1,2}[-./ ](?:\d{1,2}|[^\W\d]{3,9})[-./ ]\d\d(?:\d\d)?(?: .*)?",
+    "number": r"[-+$€£\s]*\d[\d.,\s]*[%$€£]?",
+}
 _MISSING = "<missing>"
 
 
@@ -35,7 +39,8 @@ def learn_recipe(frame: pd.DataFrame) -> Recipe:
         kind, markers = _kind(column)
         if kind == "label":
             if levels := _common_levels(column):
-                recipe[name] = {"kind": kind, "levels": levels}
+                words = _parse(pd.Series(_labels(column)[1]), "number").isna().all()
+                recipe[name] = {"kind": kind, "levels": levels, "words": bool(words)}
             continue
         values = _numbers(column, kind, markers)
         missing = np.isnan(values)
@@ -78,9 +83,7 @@ def sources(recipe: Recipe) -> list[str]:
 def _features(frame: pd.DataFrame, recipe: Recipe) -> Iterator[np.ndarray]:
     for name, step in recipe.items():
         if step["kind"] == "label":
-            codes, labels = _labels(frame[name])
-            position = pd.Index(step["levels"], dtype=object).get_indexer(labels)[codes]
-            yield from (position == level for level in range(len(step["levels"])))
+            yield from _indicators(frame[name], step["levels"], step["words"])
             continue
         values = _numbers(frame[name], step["kind"], step["markers"])
         missing = np.isnan(values)
@@ -88,6 +91,16 @@ def _features(frame: pd.DataFrame, recipe: Recipe) -> Iterator[np.ndarray]:
             yield np.where(missing, step["fill"], values)
         if step["flag"]:
             yield missing
+
+
+def _indicators(column: pd.Series, levels: list[str], words: bool) -> Iterator[np.ndarray]:
+    codes, labels = _labels(column)
+    if words and column.dtype.kind in "iuf":
+        # Recoded labels would all pass for unseen ones.
+        rule = f"Column {column.name!r} of X must hold text, as it did in fit"
+        refuse_rows(codes >= 0, column, rule, "Restore the labels of")
+    position = pd.Index(levels, dtype=object).get_indexer(labels)[codes]
+    return (position == level for level in range(len(levels)))
 
 
 def _kind(column: pd.Series) -> tuple[str, list[str]]:
@@ -105,13 +118,21 @@ def _kind(column: pd.Series) -> tuple[str, list[str]]:
             if len(markers) <= _MAX_MARKERS and (many or kind == "date"):
                 return kind, markers
             break
-    if many and labels[:200].str.fullmatch(r"[-+$€£\s]*\d[\d.,\s]*[%$€£]?").mean() > 0.5:
-        example = labels[_parse(labels, "number").isna()].iloc[0]
-        warn(
-            f"Column {column.name!r} of X seems to hold numbers as text, such as {example!r}, and "
-            "is read as labels. Convert it to numbers, or to the category dtype if labels are meant."
-        )
+    if many:
+        _warn_of_unparsed(labels, column.name)
     return "label", []
+
+
+def _warn_of_unparsed(labels: pd.Series, name: Hashable) -> None:
+    """Warn of dates or numbers in a spelling that varies by country, and so is not guessed."""
+    for kind, pattern in _LOCAL_SPELLINGS.items():
+        if labels[:200].str.fullmatch(pattern).mean() > 0.5:
+            example = labels[_parse(labels, kind).isna()].iloc[0]
+            warn(
+                f"Column {name!r} of X seems to hold {kind}s as text, such as {example!r}, and is "
+                f"read as labels. Convert it to {kind}s, or to the category dtype to keep labels."
+            )
+            return
 
 
 def _stored_kind(column: pd.Series) -> str | None:

@@ -5,7 +5,6 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
-from sklearn import config_context
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
@@ -14,6 +13,7 @@ from skpolicy.scores._learners import (
     fit_final_stage,
     fit_learner,
     is_dr_learner,
+    plain_sklearn,
     predict_effect,
     seeded_copy,
 )
@@ -86,6 +86,7 @@ class CrossFit:
         return effect
 
 
+@plain_sklearn()
 def predict_mean(model: Any, X: np.ndarray) -> np.ndarray:
     """Return a regressor's prediction or a classifier's probability, never a hard label."""
     if hasattr(model, "predict_proba"):
@@ -103,6 +104,7 @@ def predict_means(model: Any, X: np.ndarray) -> np.ndarray:
     return means
 
 
+@plain_sklearn()
 def fit_cost(cost_model: Any, study: Study, seed: int) -> Any:
     """Return a model of the expected spend, fitted on the treated rows."""
     rows = study.take(np.flatnonzero(study.treatment))
@@ -117,8 +119,7 @@ def fit_cost(cost_model: Any, study: Study, seed: int) -> Any:
             f"sample_weight was given, but the cost_model {type(last).__name__} cannot use it. "
             "Pass a regressor that can, or 'auto'."
         )
-    with config_context(enable_metadata_routing=False):
-        return model.fit(rows.X, rows.spend, **{f"{prefix}sample_weight": rows.weights})
+    return model.fit(rows.X, rows.spend, **{f"{prefix}sample_weight": rows.weights})
 
 
 def predict_cost(model: Any, X: np.ndarray) -> np.ndarray:

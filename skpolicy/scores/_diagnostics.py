@@ -42,9 +42,10 @@ def warn_of_overlap(propensity: np.ndarray, treatment: np.ndarray, bound: float)
     """Warn if propensities are clipped, or if many rows have almost no match in the other arm."""
     if clipped := np.count_nonzero((propensity < bound) | (propensity > 1 - bound)):
         warn(
-            f"{clipped} of {len(propensity)} propensities were clipped to [{bound:g}, {1 - bound:g}], "
-            "so those rows' DR scores lean on the outcome model. Drop the rows that could only be in "
-            "one arm, or lower min_propensity to trade that bias for variance."
+            f"{clipped} of {len(propensity)} propensities were clipped to "
+            f"[{bound:g}, {1 - bound:g}], so those rows' DR scores lean on the outcome model. Drop "
+            "the rows that could only be in one arm, or lower min_propensity to trade that bias "
+            "for variance."
         )
     distance = abs(logit(propensity.clip(0, 1)) - logit(treatment.mean()))
     if (share := np.mean(distance > np.log(_POOR_ODDS))) > _POOR_SHARE:

@@ -3,15 +3,34 @@
 from __future__ import annotations
 
 import inspect
+import warnings
+from collections.abc import Iterator
+from contextlib import contextmanager
 from copy import deepcopy
 from typing import Any
 
 import numpy as np
+from sklearn import config_context
 from sklearn.base import BaseEstimator, clone, is_classifier
+from sklearn.exceptions import DataConversionWarning
 
 from skpolicy.scores._known import KnownOutcome, KnownPropensity
 from skpolicy.scores._stack import Stack
 from skpolicy.scores._study import Study
+
+_ECONML_DEPRECATIONS = ".*(force_all_finite|l1_ratio|LogisticRegressionCV|parameter 'scoring')"
+
+
+@contextmanager
+def plain_sklearn() -> Iterator[None]:
+    """Switch off the global settings that break EconML, and the warnings that only it can heed."""
+    with (
+        config_context(transform_output="default", enable_metadata_routing=False),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", _ECONML_DEPRECATIONS, FutureWarning)
+        warnings.filterwarnings("ignore", "A column-vector y", DataConversionWarning)
+        yield
 
 
 def is_dr_learner(estimator: Any) -> bool:
@@ -69,6 +88,7 @@ def _seed(model: Any, seed: int) -> None:
         _seed([part for name, part in parts.items() if not name.startswith("_")], seed)
 
 
+@plain_sklearn()
 def fit_learner(estimator: Any, study: Study, **options: Any) -> Any:
     """Fit `estimator` to `study` in place."""
     accepted = inspect.signature(estimator.fit).parameters
@@ -87,7 +107,7 @@ def fit_learner(estimator: Any, study: Study, **options: Any) -> Any:
 
 
 def fit_dr_learner(estimator: Any, study: Study, min_propensity: float) -> Any:
-    """Fit a DRLearner in place on the study's own folds, so that its nuisance models serve us too."""
+    """Fit a DRLearner in place on the study's folds, so that its nuisance models serve us too."""
     cv, estimator.cv, estimator.mc_iters = estimator.cv, list(study.splits()), None
     estimator.min_propensity = max(estimator.min_propensity, min_propensity)
     known = None if study.propensity is None else study.propensity[:, None]
@@ -120,6 +140,7 @@ def fit_final_stage(
     return fit_learner(learner, study, W=np.column_stack([means, propensity]), inference=None)
 
 
+@plain_sklearn()
 def predict_effect(estimator: Any, X: np.ndarray) -> np.ndarray:
     """Return the effect of treatment for each row."""
     return np.asarray(estimator.effect(X), dtype=float).reshape(len(X))

@@ -92,16 +92,16 @@ def check_cost_source(stage: DRScores, frame: pd.DataFrame, target: Target) -> N
                 "Build y with make_target(outcome, treatment, cost=spend)."
             )
     elif stage.cost is None:
-        unused = "so every row costs 1. Pass {} to use it, or cost=1 to keep flat costs."
         if found := [name for name in frame.columns if name.strip().lower() == "cost"]:
-            warn(
-                f"X has a column {found[0]!r} but cost= was not given, {unused.format(f'cost={found[0]!r}')}"
-            )
+            unused, remedy = f"X has a column {found[0]!r} but cost=", f"cost={found[0]!r}"
         elif target.cost is not None:
-            warn(
-                "y records spend but cost_model= was not given, "
-                + unused.format("cost_model='auto'")
-            )
+            unused, remedy = "y records spend but cost_model=", "cost_model='auto'"
+        else:
+            return
+        warn(
+            f"{unused} was not given, so every row costs 1. "
+            f"Pass {remedy} to use it, or cost=1 to keep flat costs."
+        )
 
 
 def read_cost(cost: Any, X: Any, frame: pd.DataFrame) -> np.ndarray:

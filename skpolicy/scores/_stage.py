@@ -332,6 +332,7 @@ class DRScores(TransformerMixin, BaseEstimator):
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
         tags.target_tags.required = True
+        tags.transformer_tags.preserves_dtype = []
         tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.categorical = True
         return tags
 
@@ -353,7 +354,7 @@ def _preprocess(preprocessor: Any, frame: pd.DataFrame) -> pd.DataFrame:
 
 
 def _binary_range(outcome: np.ndarray) -> tuple[float, float]:
-    """Return the offset and the scale that bring a two-valued outcome to 0/1, as classifiers need."""
+    """Return the offset and scale that bring a two-valued outcome to 0/1, for classifiers."""
     low, high = float(outcome.min()), float(outcome.max())
     return (low, high - low) if low < high and np.isin(outcome, [low, high]).all() else (0.0, 1.0)
 

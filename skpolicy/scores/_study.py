@@ -72,16 +72,16 @@ def _read_splitter(cv: Any, X: Any, treatment: np.ndarray, groups: np.ndarray | 
 def check_arms(study: Study, cv: Any) -> None:
     """Refuse a study whose arms are too small to learn from in every fold."""
     n_folds = int(cv) if isinstance(cv, Integral) else study.fold.max() + 1
-    for arm, name in enumerate(["control", "treated"]):
-        rows = study.treatment == arm
-        if study.weights is not None:
-            rows &= study.weights > 0
-        unit = "rows" if study.weights is None else "rows of positive weight"
+    used = True if study.weights is None else study.weights > 0
+    unit = "rows" if study.weights is None else "rows of positive weight"
+    arms = {"control": used & (study.treatment == 0), "treated": used & (study.treatment == 1)}
+    for name, rows in arms.items():
         if not rows.any():
             raise ValueError(
                 f"treatment has a single arm: none of the {len(rows)} sample(s) are {name} {unit}. "
                 "Effects can only be learned from both treated and control rows."
             )
+    for name, rows in arms.items():
         count = rows.sum()
         if study.groups is not None:
             count, unit = len(np.unique(study.groups[rows])), "groups"

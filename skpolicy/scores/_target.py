@@ -82,7 +82,7 @@ def read_target(y: Any, treatment: Any = None) -> Target:
         raise ValueError(
             f"This method requires y to be passed, but the target y is None. {_REMEDY}"
         )
-    shape = y.shape if hasattr(y, "shape") else np.shape(y)
+    shape = y.shape if hasattr(y, "shape") else np.asarray(y, dtype=object).shape
     if len(shape) < 2 or shape[1] == 1:
         if treatment is None:
             raise ValueError(f"y has one column, so it does not say who was treated. {_REMEDY}")

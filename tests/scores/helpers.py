@@ -16,4 +16,5 @@ def linear_learner(**models):
 
 
 def quick_stage(estimator=None, **settings):
-    return DRScores(estimator or linear_learner(), **{"cv": 2, "random_state": 0} | settings)
+    estimator = linear_learner() if estimator is None else estimator
+    return DRScores(estimator, **{"cv": 2, "random_state": 0} | settings)

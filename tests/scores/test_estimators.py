@@ -30,7 +30,7 @@ ESTIMATORS = [
     DRLearner(**NUISANCES, mc_iters=2),
     LinearDRLearner(**NUISANCES),
     ForestDRLearner(**NUISANCES, n_estimators=12, n_jobs=1),
-    CausalForestDML(**RESIDUALS, n_estimators=12, n_jobs=1),
+    CausalForestDML(**RESIDUALS, n_estimators=12, drate=False, n_jobs=1),
     LinearDML(**RESIDUALS),
     TLearner(models=[trees(), trees()]),
     XLearner(models=trees()),
@@ -45,7 +45,7 @@ def test_estimators_learn_repeatably_and_out_of_fold(trial, estimator):
     for effect in table["effect"], new["effect"]:
         assert np.corrcoef(effect, trial.effect)[0, 1] > 0.6
     np.testing.assert_allclose(new["effect"], stage.estimator_.effect(trial.X.to_numpy()))
-    assert isinstance(stage.estimator_, type(estimator) if estimator else DRLearner)
+    assert isinstance(stage.estimator_, DRLearner if estimator is None else type(estimator))
     assert stage.estimator_ is not estimator
     assert_frame_equal(stage.fit(trial.X, trial.y).transform(trial.X), new, check_exact=True)
 
@@ -78,7 +78,7 @@ def test_the_table_holds_the_scores_that_econml_fitted(trial):
 
 @pytest.fixture
 def fits(monkeypatch):
-    """The model, X and weights of every fit of a linear or a default model."""
+    """Record the model, X and weights of every fit of a linear or a default model."""
     calls = []
     for cls in LinearRegression, LogisticRegression, Stack:
 

@@ -121,8 +121,21 @@ def test_codes_match_whether_a_file_gives_text_or_numbers():
 
 def test_numbers_with_a_marker_for_missing_stay_numbers():
     np.testing.assert_array_equal(matrix([*map(str, range(99)), "?"]), matrix([*range(99), None]))
-    with pytest.warns(UserWarning, match="'a' of X seems to hold numbers as text, such as '1,000'"):
-        matrix([f"{20 * i:,}" for i in range(99)])
+
+
+@pytest.mark.parametrize(
+    ("text", "message"),
+    [
+        ([f"{20 * i:,}" for i in range(99)], "numbers as text, such as '1,000'"),
+        (RAW["price"].map("{:.2f} €".format), "numbers as text"),
+        (RAW["joined"].dt.strftime("%d.%m.%Y"), "dates as text"),
+        (RAW["joined"].dt.strftime("%m/%d/%y %H:%M"), "dates as text"),
+        (RAW["joined"].dt.strftime("%d-%b-%Y"), "dates as text"),
+    ],
+)
+def test_local_spellings_are_not_guessed(text, message):
+    with pytest.warns(UserWarning, match=f"'a' of X seems to hold {message}"):
+        matrix(text)
 
 
 @pytest.mark.parametrize("dtype", ["timedelta64[s]", object, "duration[ms][pyarrow]"])
@@ -212,6 +225,7 @@ def test_bad_data_are_refused(changes, message):
         default_stage().fit(**{"X": RAW, "y": Y} | changes)
 
 
+@pytest.mark.filterwarnings("ignore:The groups parameter is ignored")
 def test_a_splitter_must_keep_groups_whole():
     with pytest.raises(ValueError, match="keep each of the groups whole; KFold splits some"):
         DRScores(cv=KFold()).fit(RAW, Y, groups=np.arange(N) % 20)
@@ -226,6 +240,7 @@ def test_a_splitter_must_keep_groups_whole():
         (RAW.assign(member="yes"), "'member' of X must hold numbers, as it did in fit; got yes"),
         (RAW.assign(member=RAW["joined"]), "'member' of X must hold numbers"),
         (RAW.assign(joined="3/4/2021"), "'joined' of X must hold dates"),
+        (RAW.assign(**{"home town": 2}), "'home town' of X must hold text, as it did in fit"),
         (RAW.assign(price=np.nan), "'price' must not be missing"),
     ],
 )

@@ -11,10 +11,10 @@ from pandas.testing import assert_frame_equal
 from sklearn import config_context
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
-from sklearn.linear_model import LinearRegression
+from sklearn.linear_model import LinearRegression, Ridge
 from sklearn.model_selection import GridSearchCV
 from sklearn.pipeline import Pipeline
-from sklearn.utils.estimator_checks import parametrize_with_checks
+from sklearn.utils.estimator_checks import check_estimator
 
 from skpolicy import DRScores, GLCPolicy
 from tests.scores.helpers import linear_learner, quick_stage
@@ -28,19 +28,17 @@ class WithArms(DRScores):
         return super()._fit(X, y, arms, *args, **kwargs)
 
 
-def expected_failures(_):
+@pytest.mark.filterwarnings("ignore:Column .* itself")
+def test_estimator_checks():
     out_of_fold = "fit_transform is out-of-fold, so it differs from fit, then transform"
-    return {
+    expected = {
         "check_transformer_general": out_of_fold,
         "check_transformer_data_not_an_array": out_of_fold,
         "check_sample_weight_equivalence_on_dense_data": "repeating rows changes the random folds",
     }
-
-
-@pytest.mark.filterwarnings("ignore:Column .* itself")
-@parametrize_with_checks([WithArms(propensity=0.5, cv=2)], expected_failed_checks=expected_failures)
-def test_estimator_checks(estimator, check):
-    check(estimator)
+    stage = WithArms(propensity=0.5, cv=2)
+    results = check_estimator(stage, expected_failed_checks=expected, on_skip=None)
+    assert {r["check_name"] for r in results if r["status"] == "xfail"} == set(expected)
 
 
 def pipeline(stage, **options):
@@ -68,6 +66,21 @@ def test_metadata_arrives_with_routing_off_and_on(trial):
     with config_context(enable_metadata_routing=True):
         routed = clone(pipe).fit(X, trial.outcome, treatment=trial.treatment, **extras)
     assert_frame_equal(routed[0].transform(X), expected)
+
+
+@pytest.mark.parametrize(
+    "setting", [{"transform_output": "pandas"}, {"enable_metadata_routing": True}]
+)
+def test_global_settings_do_not_reach_econml(trial, setting):
+    search = GridSearchCV(Ridge(), {"alpha": [0.1, 1]})
+    stage = quick_stage(linear_learner(model_regression=search), cost="cost")
+
+    def table():
+        return stage.fit(trial.X, trial.y, sample_weight=trial.cost).transform(trial.X)
+
+    expected = table()
+    with config_context(**setting):
+        assert_frame_equal(table(), expected)
 
 
 def test_a_frozen_stage_is_not_refitted(trial):
@@ -118,5 +131,7 @@ def test_output_names_and_formats(trial):
 
 
 def test_econml_and_lightgbm_wait_for_fit():
-    code = "import sys, skpolicy; skpolicy.DRScores(); print({'econml', 'lightgbm'} & set(sys.modules))"
-    assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "set()"
+    code = "import sys, skpolicy; skpolicy.DRScores(); print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", code], text=True).split()
+    assert "skpolicy.scores" in loaded
+    assert not {"econml", "lightgbm"} & set(loaded)

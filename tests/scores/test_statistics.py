@@ -60,13 +60,13 @@ def test_the_default_removes_confounding():
 @pytest.mark.parametrize("known", [None, "chance"])
 @pytest.mark.parametrize("estimator", [None, linear_learner()])
 def test_poor_overlap_is_clipped_and_warned_of(estimator, known):
-    X, y = confounded(600, strength=4)
+    X, y = confounded(1500, strength=4)
     X["chance"] = expit(4 * X["x"])
     stage = DRScores(estimator, propensity=known, min_propensity=0.05, cv=2, random_state=0)
     with pytest.warns(UserWarning, match="clipped|Poor overlap") as caught:
         propensity = stage.fit_transform(X, y)["propensity"]
     clipped, overlap = (str(warning.message) for warning in caught)
-    assert clipped.startswith(f"{propensity.isin([0.05, 0.95]).sum()} of 600 propensities")
+    assert clipped.startswith(f"{propensity.isin([0.05, 0.95]).sum()} of 1500 propensities")
     assert overlap.startswith("Poor overlap")
     for values in propensity, stage.transform(X)["propensity"]:
         assert (values.min(), values.max()) == (0.05, 0.95)
