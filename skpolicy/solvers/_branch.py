@@ -22,8 +22,8 @@ _BYTES_PER_FLIP = 2**14  # Its planes take a quarter of this; the rest is left t
 class Record:
     """The best value found, a way to build that allocation, and when to stop looking."""
 
-    def __init__(self, value: float, gap: float, is_late: Callable[[], bool]) -> None:
-        self.value, self.gap, self.is_late = value, gap, is_late
+    def __init__(self, gap: float, is_late: Callable[[], bool]) -> None:
+        self.value, self.gap, self.is_late = -math.inf, gap, is_late
         self.build: Callable[[], np.ndarray] | None = None
 
     def offer(self, problem: Subproblem, taken: np.ndarray, noise: float) -> None:

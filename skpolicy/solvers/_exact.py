@@ -2,6 +2,7 @@
 
 import math
 import warnings
+from functools import cache
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -98,14 +99,34 @@ def allocate_exact(
     time_limit: float,
     memory_limit: float,
 ) -> Allocation:
-    """Run `solve_exact` on shards: on the LP's core, and then if need be on a wider one."""
-    started = population.clock()
+    """Run `solve_exact` on shards."""
     gap, time_limit = check_number("gap", gap), check_number("time_limit", time_limit)
     memory = check_number("memory_limit", memory_limit)
+    _compile()
+    deadline = population.clock() + time_limit
+    record = Record(gap, lambda: population.clock() >= deadline)
+    allocation = _search(population, constraints, record, memory)
+    if allocation.status == "limit":
+        _warn(allocation, record.is_late(), time_limit, memory)
+    return allocation
+
+
+@cache
+def _compile() -> None:
+    """Run the kernels once, so that compiling them does not use up the first time limit."""
+    _search(
+        *pose([7, 5, 5, 1], [4, 3, 3.1, 1], 6.2, 2, None, None), Record(0.0, lambda: False), 2**20
+    )
+
+
+def _search(
+    population: Population, constraints: Constraints, record: Record, memory: float
+) -> Allocation:
+    """Search the LP's core, and then if need be a wider one."""
     core, vertex = solve_relaxation(population, constraints)
     prices, bound = vertex.prices, core.value_of(vertex)
     choice = augment(core, vertex.taken, prices, constraints.limit)
-    record = Record(choice.value, gap, lambda: population.clock() >= started + time_limit)
+    record.value = choice.value
     ceiling, step, error = bound, 0.0, 0.0
     if not (core.is_whole or record.settles(bound)):
         waste, step, error = _measure_grids(population, constraints, core)
@@ -133,11 +154,7 @@ def allocate_exact(
         reach = min(ceiling - record.value, _reach(population, prices, most))
         core = Core(population, constraints, Band.within(prices, reach * (1 + 1e-9)))
 
-    proven = record.settles(bound)
-    allocation = choice.report(population, bound, prices, "optimal" if proven else "limit")
-    if allocation.status == "limit":
-        _warn(allocation, record.is_late(), time_limit, memory)
-    return allocation
+    return choice.report(population, bound, prices, "optimal" if record.settles(bound) else "limit")
 
 
 def _measure_grids(
