@@ -164,6 +164,8 @@ class PolicyReport:
                 f"Targeting {verdict} the best baseline ({self.baseline}: "
                 f"welfare {figure(self.baseline_welfare)})."
             )
+            if low > 0 and not self.constraints_held:
+                lines.append("The baseline keeps the constraints: missing them may be the gain.")
         price, credit = figure(self.budget_price), figure(self.coverage_price)
         if self.budget_price < 0:
             return [*lines, f"A floor forces the cut down to an effect per cost of {price}."]

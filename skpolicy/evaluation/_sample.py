@@ -19,7 +19,7 @@ from skpolicy.policies._cohort import Cohort, Decision
 from skpolicy.policies._evidence import Evidence
 from skpolicy.policies._rule import margins
 from skpolicy.policies._units import Units
-from skpolicy.solvers._jit import kernel
+from skpolicy.solvers._jit import summing_kernel
 
 # β needs a few hundred rows near the threshold, and a subsample of this size holds them.
 _PROBE_SIZE = 20_000
@@ -104,7 +104,7 @@ class Sample:
         return np.sort(np.random.default_rng(0).choice(n, size, replace=False))
 
 
-@kernel
+@summing_kernel
 def _influence(
     share: np.ndarray, values: np.ndarray, cost: np.ndarray, on_cost: float, on_count: float
 ) -> tuple[float, np.ndarray]:

@@ -126,6 +126,14 @@ def test_a_fixed_rule_can_miss_its_constraints_and_says_so():
     assert "nan" not in str(report)
 
 
+def test_a_gain_bought_by_overspending_is_flagged():
+    X = np.random.default_rng(0).normal(5, 1, (500, 1))
+    report = evaluate(GLCPolicy(0.3, scope="unit").fit(X), X + 3, np.ones(500))
+    assert report.gain == pytest.approx(report.spend - 0.3)
+    assert report.probably_over_budget
+    assert "missing them may be the gain" in str(report)
+
+
 def test_the_report_by_segment():
     X, y = scores()
     X["segment"] = np.where(X["effect"] > 0, "<north>", "south")
