@@ -63,10 +63,9 @@ def hard():
 
 
 def limits():
-    header("Subset sum, gap=0", "Seconds past time_limit=2", "Seconds to obey Ctrl-C", "Peak / cap")
+    header("Near subset sum, gap=0", "Seconds past time_limit=2", "Seconds to obey Ctrl-C", "Peak / cap")
     for n in (100, 10**4, 10**6):
         costs = np.random.default_rng(0).uniform(1, 2, n)
-        # Half a unit of budget keeps the LP's bound out of reach.
         problem = costs + 1e-6 * costs**2, costs, 0.4 * costs.sum()
         late = timed(solve_exact, *problem, gap=0, time_limit=2)[1] - 2
         threading.Timer(2, os.kill, (os.getpid(), signal.SIGINT)).start()

@@ -18,6 +18,7 @@ from skpolicy.solvers import (
     solve_lp,
     solve_rank_cut,
 )
+from skpolicy.solvers._jit import kernel
 from skpolicy.solvers._problem import count_for
 from tests.solvers.oracles import draw
 
@@ -147,3 +148,8 @@ def test_solvers_print_nothing_and_import_no_heavy_package():
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("[]\n", "")
+
+
+def test_a_kernel_with_nowhere_to_be_cached_still_compiles():
+    double = eval("lambda x: 2 * x")  # It has no file, so numba finds no folder for its cache.
+    assert kernel(double)(21) == 42
