@@ -25,6 +25,7 @@ def boost(
     blocks: list[slice],
     *,
     entry_fee: float,
+    tol: float,
     **settings: Any,
 ) -> list:
     """Return a booster for each of the `blocks`, fitted on the other rows.
@@ -32,7 +33,8 @@ def boost(
     They predict `y` itself or, for a 0/1 `y`, the shift from its overall `log_odds`.
 
     Leaves hold linear models, so that few trees follow a smooth trend. A feature's first split
-    must gain `entry_fee`, in units of deviance, which keeps most noise features out.
+    must gain `entry_fee`, in units of deviance, which keeps most noise features out. Boosting
+    stops once a run of rounds has cut the held-out loss by no more than the share `tol`.
     """
     import lightgbm
 
@@ -42,6 +44,7 @@ def boost(
         "cegb_penalty_feature_coupled": [entry_fee] * Z.shape[1],
         "feature_fraction_bynode": 0.5,
         "feature_pre_filter": False,
+        "bin_construct_sample_cnt": 20_000,
         "lambda_l2": 1.0,
         "deterministic": True,
         "force_col_wise": True,
@@ -59,11 +62,12 @@ def boost(
         boosters.append(booster.add_valid(held_out, "held out"))
 
     losses: list[float] = []
-    best = 0
-    while len(losses) < min(best + _PATIENCE + 1, _MAX_ROUNDS):
+    for _ in range(_MAX_ROUNDS):
         for booster in boosters:
             booster.update()
         losses.append(sum(booster.eval_valid()[0][2] for booster in boosters))
-        best = int(np.argmin(losses))
+        if min(losses) >= (1 - tol) * min(losses[:-_PATIENCE], default=np.inf):
+            break
+    best = int(np.argmin(losses))
     # Reloading drops the training data, and the trees after the best round.
     return [lightgbm.Booster(model_str=b.model_to_string(num_iteration=best + 1)) for b in boosters]

@@ -5,9 +5,11 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
+from skpolicy.scores._effect import EffectModel
 from skpolicy.scores._learners import (
     fit_dr_learner,
     fit_final_stage,
@@ -15,10 +17,14 @@ from skpolicy.scores._learners import (
     is_dr_learner,
     plain_sklearn,
     predict_effect,
+    predict_mean,
+    predict_means,
     seeded_copy,
 )
 from skpolicy.scores._stack import Stack
 from skpolicy.scores._study import Study
+
+_LARGE_STUDY = 20_000
 
 
 class CrossFit:
@@ -51,7 +57,9 @@ class CrossFit:
                 )
         self.propensity = self.raw_propensity.clip(min_propensity, 1 - min_propensity)
         if not is_dr_learner(estimator):
-            self.estimator = self._fit_effect(study, self.means, self.propensity)
+            # Averaging steadies a small study's outcome models. For a large one it only takes time.
+            models = self.outcome_models[: 3 if len(study.X) < _LARGE_STUDY else 1]
+            self.estimator = self._fit_effect(study, self.means, self.propensity, models)
 
     def _fit_default_nuisances(self) -> None:
         self.outcome_models, self.propensity_models = [], []
@@ -65,10 +73,22 @@ class CrossFit:
                 model = Stack("propensity", self.seed).fit(rows.X, rows.treatment, rows.weights)
                 self.propensity_models.append(model)
 
-    def _fit_effect(self, study: Study, means: np.ndarray, propensity: np.ndarray) -> Any:
-        if self.template is None or is_dr_learner(self.template):
-            return fit_final_stage(self.template, study, means, propensity, self.seed)
-        return fit_learner(seeded_copy(self.template, self.seed), study)
+    def _fit_effect(
+        self, study: Study, means: np.ndarray, propensity: np.ndarray, outcome_models: list
+    ) -> Any:
+        from econml.dr import DRLearner
+
+        if self.template is None:
+            final = EffectModel([FrozenEstimator(model) for model in outcome_models], self.seed)
+            # Overlap weights are inverse to the variance of a DR score.
+            overlap = propensity * (1 - propensity)
+            weights = overlap if study.weights is None else overlap * study.weights
+            learner, study = DRLearner(model_final=final), study._replace(weights=weights)
+        else:
+            learner = seeded_copy(self.template, self.seed)
+        if is_dr_learner(learner):
+            return fit_final_stage(learner, study, means, propensity)
+        return fit_learner(learner, study)
 
     def effects(self) -> np.ndarray:
         """Return each row's effect by a model that no outcome of its fold has reached.
@@ -81,27 +101,10 @@ class CrossFit:
             self.outcome_models, self.study.splits(), strict=True
         ):
             means = predict_means(outcome_model, self.features[train])
-            learner = self._fit_effect(self.study.take(train), means, self.propensity[train])
+            rows, propensity = self.study.take(train), self.propensity[train]
+            learner = self._fit_effect(rows, means, propensity, [outcome_model])
             effect[test] = predict_effect(learner, self.study.X[test])
         return effect
-
-
-@plain_sklearn()
-def predict_mean(model: Any, X: np.ndarray) -> np.ndarray:
-    """Return a regressor's prediction or a classifier's probability, never a hard label."""
-    if hasattr(model, "predict_proba"):
-        return model.predict_proba(X)[:, 1]
-    return np.reshape(model.predict(X), len(X))
-
-
-def predict_means(model: Any, X: np.ndarray) -> np.ndarray:
-    """Return the columns μ₀ and μ₁."""
-    with_arm = np.column_stack([X, np.empty(len(X))])
-    means = np.empty((len(X), 2))
-    for arm in (0, 1):
-        with_arm[:, -1] = arm
-        means[:, arm] = predict_mean(model, with_arm)
-    return means
 
 
 @plain_sklearn()

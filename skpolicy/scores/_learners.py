@@ -15,7 +15,6 @@ from sklearn.base import BaseEstimator, clone, is_classifier
 from sklearn.exceptions import DataConversionWarning
 
 from skpolicy.scores._known import KnownOutcome, KnownPropensity
-from skpolicy.scores._stack import Stack
 from skpolicy.scores._study import Study
 
 _ECONML_DEPRECATIONS = ".*(force_all_finite|l1_ratio|LogisticRegressionCV|parameter 'scoring')"
@@ -119,22 +118,8 @@ def fit_dr_learner(estimator: Any, study: Study, min_propensity: float) -> Any:
     return estimator
 
 
-def fit_final_stage(
-    estimator: Any, study: Study, means: np.ndarray, propensity: np.ndarray, seed: int
-) -> Any:
-    """Return a DRLearner whose final stage alone is fitted, on the nuisance values given.
-
-    With no `estimator`, it is the default: a `Stack` under overlap weights, which are inverse to
-    the variance of a DR score.
-    """
-    from econml.dr import DRLearner
-
-    if estimator is None:
-        learner = DRLearner(model_final=Stack("effect", seed))
-        overlap = propensity * (1 - propensity)
-        study = study._replace(weights=overlap * (1 if study.weights is None else study.weights))
-    else:
-        learner = seeded_copy(estimator, seed)
+def fit_final_stage(learner: Any, study: Study, means: np.ndarray, propensity: np.ndarray) -> Any:
+    """Fit a DRLearner's final stage alone, in place, on the nuisance values given."""
     learner.model_regression, learner.model_propensity = KnownOutcome(), KnownPropensity()
     learner.cv, learner.mc_iters, learner.discrete_outcome = 1, None, False
     return fit_learner(learner, study, W=np.column_stack([means, propensity]), inference=None)
@@ -144,3 +129,21 @@ def fit_final_stage(
 def predict_effect(estimator: Any, X: np.ndarray) -> np.ndarray:
     """Return the effect of treatment for each row."""
     return np.asarray(estimator.effect(X), dtype=float).reshape(len(X))
+
+
+@plain_sklearn()
+def predict_mean(model: Any, X: np.ndarray) -> np.ndarray:
+    """Return a regressor's prediction or a classifier's probability, never a hard label."""
+    if hasattr(model, "predict_proba"):
+        return model.predict_proba(X)[:, 1]
+    return np.reshape(model.predict(X), len(X))
+
+
+def predict_means(model: Any, X: np.ndarray) -> np.ndarray:
+    """Return the columns μ₀ and μ₁."""
+    with_arm = np.column_stack([X, np.empty(len(X))])
+    means = np.empty((len(X), 2))
+    for arm in (0, 1):
+        with_arm[:, -1] = arm
+        means[:, arm] = predict_mean(model, with_arm)
+    return means

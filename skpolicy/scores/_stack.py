@@ -66,7 +66,7 @@ class Stack(BaseEstimator):
             return self
 
         blocks = [b for b in blocks if b.start < (_ENOUGH_HELD_OUT if decides else 1)]
-        settings = _BOOSTING[self.role] | {"seed": self.random_state}
+        settings = _BOOSTING[self.role] | {"seed": self.random_state, "tol": 0 if decides else 1e-3}
         self.boosters_ = boost(Z, target, weights, self.log_odds_, blocks, **settings)
         boosted = np.concatenate(
             [_raw(m, Z[b]) for m, b in zip(self.boosters_, blocks, strict=True)]

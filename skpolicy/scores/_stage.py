@@ -12,16 +12,15 @@ from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skpolicy.scores._covariates import encode, learn_recipe, sources
-from skpolicy.scores._crossfit import (
-    CrossFit,
-    cross_fit_cost,
-    fit_cost,
-    predict_cost,
+from skpolicy.scores._crossfit import CrossFit, cross_fit_cost, fit_cost, predict_cost
+from skpolicy.scores._diagnostics import warn_of_leaks, warn_of_overlap
+from skpolicy.scores._learners import (
+    is_dr_learner,
+    predict_effect,
     predict_mean,
     predict_means,
+    seeded_copy,
 )
-from skpolicy.scores._diagnostics import warn_of_leaks, warn_of_overlap
-from skpolicy.scores._learners import is_dr_learner, predict_effect, seeded_copy
 from skpolicy.scores._settings import (
     check_cost_source,
     check_settings,

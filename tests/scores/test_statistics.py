@@ -1,5 +1,7 @@
 """What the stage estimates, against simulated truth and real trials."""
 
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pytest
@@ -9,7 +11,7 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from skpolicy import DRScores, make_target
-from skpolicy.scores import Stack
+from skpolicy.scores import EffectModel, Stack
 from skpolicy.scores._aipw import dr_scores, dr_spend
 from skpolicy.scores._target import read_target
 from tests.scores.helpers import linear_learner, quick_stage
@@ -95,6 +97,23 @@ def test_the_default_model_is_as_flexible_as_the_truth(truth, most_error):
     X, new = rng.standard_normal((2, 3000, 10))
     model = Stack().fit(X, truth(X.T) + rng.standard_normal(3000))
     assert np.mean((model.predict(new) - truth(new.T)) ** 2) ** 0.5 < most_error
+
+
+def test_the_plug_in_helps_when_right_and_is_dropped_when_wrong():
+    rng = np.random.default_rng(0)
+
+    def errors(n, believed):
+        X = rng.standard_normal((n, 5))
+        effect = X.sum(axis=1) / 4
+        scores = effect + 3 * rng.standard_normal(n)
+        plug_in = SimpleNamespace(predict=lambda Z: Z[:, -1] * believed(Z[:, :-1].sum(axis=1) / 4))
+        models = Stack().fit(X, scores), EffectModel([plug_in]).fit(X, scores)
+        return [np.std(model.predict(X) - effect) for model in models]
+
+    alone, steadied = errors(300, lambda effect: effect)
+    assert steadied < 0.7 * alone
+    alone, misled = errors(20_000, lambda effect: 5 - effect)
+    assert misled < alone + 0.02
 
 
 def test_units_do_not_matter(trial):
