@@ -31,8 +31,8 @@ class Allocation:
         λ, the value of one more unit of budget in the LP. From `solve_rank_cut`, the ratio of
         value to cost at the cut.
     coverage_price : float
-        ν, the value given up for the last unit of the overall floor in the LP. 0 from
-        `solve_rank_cut`.
+        ν, the value given up for the last unit of the overall floor in the LP. As a rule
+        0 from `solve_rank_cut`.
     status : {"optimal", "feasible", "limit"}
         "optimal" only with proof, and "limit" where `solve_exact` ran out of time or memory.
     segment_prices : dict

@@ -28,7 +28,7 @@ class Core:
     """The groups that a band leaves open, and the constraints that are left for them."""
 
     def __init__(self, population: Population, constraints: Constraints, band: Band) -> None:
-        self.population = population
+        self.population, self._band = population, band
         self._splits = population.keep(split, population.shards, band=band)
         parts, values, costs, counts = zip(*population.fetch(summary, self._splits), strict=True)
         self.groups, self._places = merge_groups(list(parts))
@@ -62,9 +62,20 @@ class Core:
     def confirms(self, vertex: Vertex) -> bool:
         """Say whether the rule found on the core holds for the fixed units too."""
         inside, outside = self.clearance(vertex.prices)
-        if inside == 0 <= outside:  # Ties were fixed in, which is right if the core wants more.
-            return bool(vertex.taken[vertex.prices.margins(self.groups) == 0].any())
-        return inside > 0 and outside >= 0
+        if min(inside, outside) != 0:
+            return min(inside, outside) > 0
+        # Ties go by cost. Fixing the cheap ones in was right if the core takes more of them, and
+        # fixing the dear ones out if it leaves some, in each segment.
+        groups, edges = self.groups, self._band.edges
+        tied = vertex.prices.margins(groups) == 0
+        taken, left = (
+            tally(counts * tied, groups.segments, len(edges)) > 0
+            for counts in (vertex.taken, groups.sizes - vertex.taken)
+        )
+        return bool(
+            (inside > 0 or (taken.any() and taken[edges[:, 2] > -math.inf].all()))
+            and (outside > 0 or left[edges[:, 3] < math.inf].all())
+        )
 
     def assign(self, taken: np.ndarray) -> list[Any]:
         """Return each shard's assignment: shares if `taken` holds floats, or else booleans."""

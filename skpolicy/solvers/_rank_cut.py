@@ -52,7 +52,8 @@ def solve_rank_cut(
     -------
     Allocation
         Its bound is that of the LP. `budget_price` is the ratio at the cut, which is negative
-        if a floor forces in units of negative value; the other prices are 0.
+        if a floor forces in units of negative value. The other prices are 0, unless it forces
+        in free ones too, which rank last: `coverage_price` is then the harm at the cut.
 
     Raises
     ------
@@ -120,7 +121,7 @@ def _find_cut(groups: Groups, constraints: Constraints, _near: float = 0.0) -> V
     ratios = _ratios(groups.values, groups.costs)
     order = (-ratios).argsort()
     if (ratios[order[1:]] == ratios[order[:-1]]).any():
-        order = np.lexsort((groups.costs, -ratios))
+        order = np.lexsort((-groups.values, groups.costs, -ratios))
     ranked, ratios = groups.subset(order), ratios[order]
     taken = _segment_prefix(ranked, constraints.floors)
     forced = _extend(*ranked[:3], taken, constraints.floor - taken.sum(), constraints.limit)
@@ -129,10 +130,12 @@ def _find_cut(groups: Groups, constraints: Constraints, _near: float = 0.0) -> V
         return None
     last_in, first_out = ratios[taken > 0][-1:], ratios[taken < ranked.sizes][:1]
     ratio = last_in[0] if over else last_in.min(initial=first_out.max(initial=0.0))
-    if abs(ratio) > 1e299:  # A free unit has no ratio; the nearest one that does stands in.
+    # Free units have no ratio, so the nearest one stands in. Harmful ones rank by their harm.
+    harm = -ranked.values[taken > 0][-1] if last_in.min(initial=0.0) < -1e299 else 0.0
+    if abs(ratio) > 1e299:
         ratio = ratios[np.abs(ratios) < 1e299].min(initial=0.0)
     taken[order] = taken.copy()
-    return Vertex(taken, Prices(float(ratio), np.zeros(len(constraints.floors))))
+    return Vertex(taken, Prices(float(ratio), np.full(len(constraints.floors), harm)))
 
 
 def _segment_prefix(ranked: Groups, floors: np.ndarray) -> np.ndarray:

@@ -136,7 +136,7 @@ def best_prefix(problem, *, fill=False):
     values, costs = problem.values, problem.costs
     with np.errstate(all="ignore"):
         ratios = np.nan_to_num(values / costs, posinf=np.inf, neginf=-np.inf)
-    order = np.lexsort((costs, [-float(f"{ratio:.11e}") for ratio in ratios]))
+    order = np.lexsort((-values, costs, [-float(f"{ratio:.11e}") for ratio in ratios]))
     rows, floors = problem.counts()
     totals = np.vstack([values, costs, rows])[:, order].cumsum(axis=1)
     worth, spend, *counts = np.pad(totals, ((0, 0), (1, 0)))

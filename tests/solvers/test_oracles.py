@@ -202,3 +202,17 @@ def test_rank_and_cut_takes_the_best_prefix_that_meets_every_floor(family, n):
                 problem.solve(solve_rank_cut)
         else:
             assert solved(problem, solve_rank_cut).value == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("worth", "free_share"), [(1, 0.7), (0, 0)], ids=["free", "worthless"])
+def test_rank_and_cut_orders_tied_ratios_across_segments(worth, free_share):
+    rng = np.random.default_rng(0)
+    values = worth * rng.normal(size=50_000)
+    costs = rng.lognormal(size=50_000) * (rng.random(50_000) >= free_share)
+    order = np.lexsort((costs, -values / (costs + 1e-200)))
+    segments = rng.choice(3, 50_000, p=[0.9, 0.09, 0.01])
+    for share in (0.7, 0.8, 0.9):
+        floor = int(share * np.sum(segments == 2))
+        cut = np.flatnonzero(segments[order] == 2)[floor - 1] + 1
+        allocation = Problem(values, costs, np.inf, 0, segments, {2: floor}).solve(solve_rank_cut)
+        assert set(np.flatnonzero(allocation.assignment)) == set(order[:cut])
