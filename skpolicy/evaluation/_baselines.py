@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from typing import NamedTuple
 
 import numpy as np
 
@@ -12,6 +13,15 @@ from skpolicy.policies._cohort import Cohort, Decision
 from skpolicy.policies._evidence import Evidence
 from skpolicy.policies._limits import Totals
 from skpolicy.solvers import InfeasibleError, solve_glc
+from skpolicy.solvers._problem import spend_limit
+
+
+class _Plan(NamedTuple):
+    """What an allocation gains, and what it takes of the budget and of the rows, per head."""
+
+    welfare: Estimate
+    spend: Estimate
+    treated: Estimate
 
 
 def best_baseline(
@@ -34,36 +44,53 @@ def best_baseline(
 def _baselines(sample: Sample, totals: Totals) -> dict[str, Estimate]:
     """Value as many rows as the budget buys and as few as the floors allow, by lot and by cost."""
     units, n = sample.cohort.units, sample.cohort.size
+    ones, budget = np.ones(n), spend_limit(totals.total_budget) / n
+    unweighted = Sample(sample.cohort, Evidence(units.cost, None, None))
 
-    def decide(cost: np.ndarray, most: bool, totals: Totals = totals) -> Decision:
-        blind = units._replace(effect=np.ones(n) if most else -cost, cost=cost)
-        return Cohort(blind).decide(solve_glc, totals)
+    def plan(decision: Decision) -> _Plan:
+        loads = (unweighted.estimate(decision, load) for load in (units.cost, ones))
+        return _Plan(sample.welfare(decision), *loads)
 
-    # Rows that look alike share one decision, so evening out their costs makes a lottery.
-    pool = units.codes if totals.min_treated_by_segment else np.zeros(n, dtype=int)
-    even = (np.bincount(pool, units.cost) / np.bincount(pool))[pool]
-    found = {"cheapest first": sample.welfare(decide(units.cost, most=True))}
-    if not (totals.min_treated or totals.min_treated_by_segment):
-        lottery, nobody = sample.welfare(decide(even, most=True)), Estimate(0.0, np.zeros(n))
-        return {"nobody": nobody, "lottery": lottery} | found
-
-    thrifty = decide(units.cost, most=False)
-    drawn = decide(even, most=False, totals=totals._replace(total_budget=np.inf))
-    if drawn.prices.cost > max(totals.total_budget, thrifty.prices.cost * (1 + 1e-9)):
-        lottery = fewest = _blend(sample, drawn, thrifty, totals.total_budget / n)
+    most, fewest = (
+        Cohort(units._replace(effect=effect)).decide(solve_glc, totals)
+        for effect in (ones, -units.cost)
+    )
+    sizes = sample.cohort.segment_sizes
+    floors = {label: floor / sizes[label] for label, floor in totals.min_treated_by_segment.items()}
+    quotas, everybody = (
+        plan(Decision(share * ones, fewest.prices, totals)) for share in (units.per_row(floors), 1)
+    )
+    thrifty, drawn = plan(fewest), _mix(quotas, everybody, "treated", totals.min_treated / n)
+    if drawn.spend.value > budget:
+        lottery = drawn = _mix(thrifty, drawn, "spend", budget)
     else:
-        enough = totals._replace(total_budget=max(totals.total_budget, drawn.prices.cost))
-        lottery = sample.welfare(decide(even, most=True, totals=enough))
-        fewest = sample.welfare(drawn)
-    found["cheapest first, floors only"] = sample.welfare(thrifty)
-    return {"lottery": lottery, "lottery, floors only": fewest} | found
+        # Like a policy, a lottery treats whole rows.
+        step = everybody.spend.value / n
+        lottery = _mix(drawn, everybody, "spend", step and step * np.floor(budget / step))
+
+    found = {"lottery": lottery.welfare, "cheapest first": sample.welfare(most)}
+    if not (totals.min_treated or floors):
+        return {"nobody": drawn.welfare} | found
+    return found | {
+        "lottery, floors only": drawn.welfare,
+        "cheapest first, floors only": thrifty.welfare,
+    }
 
 
-def _blend(sample: Sample, dear: Decision, cheap: Decision, budget: float) -> Estimate:
-    """Value the mixture of two decisions that spends `budget`, with the error in its weight."""
-    unweighted = Sample(sample.cohort, Evidence(sample.cohort.units.cost, None, None))
-    welfare, spend = sample.welfare(cheap), unweighted.welfare(cheap)
-    gain, outlay = sample.welfare(dear) - welfare, unweighted.welfare(dear) - spend
-    weight, price = (budget - spend.value) / outlay.value, gain.value / outlay.value
-    terms = welfare.terms + weight * gain.terms - price * (spend.terms + weight * outlay.terms)
-    return Estimate(welfare.value + weight * gain.value, terms)
+def _mix(low: _Plan, high: _Plan, load: str, target: float) -> _Plan:
+    """Return the mixture whose `load` comes nearest to `target`, with the error in its weight."""
+    start, end = getattr(low, load), getattr(high, load)
+    if end.value <= target * (1 + 1e-9):
+        return high
+    if start.value >= target:
+        return low
+    rise = end - start
+    weight = (target - start.value) / rise.value
+    weight_terms = -(start.terms + weight * rise.terms) / rise.value
+
+    def between(first: Estimate, last: Estimate) -> Estimate:
+        step = last - first
+        terms = first.terms + weight * step.terms + step.value * weight_terms
+        return Estimate(first.value + weight * step.value, terms)
+
+    return _Plan(*map(between, low, high))

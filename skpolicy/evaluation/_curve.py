@@ -74,7 +74,7 @@ def budget_curve(
         Each row's cluster, for the splits and for cluster-robust errors.
     baseline : bool, default=False
         Whether to value the best allocation that ignores effects too, as `evaluate` does. This
-        takes up to four more solves per setting and fold.
+        takes two more solves per setting and fold.
     n_jobs : int, default=None
         Number of folds to fit, and of settings to solve, at once.
     random_state : int, RandomState or None, default=0

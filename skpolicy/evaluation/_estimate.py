@@ -22,7 +22,12 @@ class Estimate:
 
     def __sub__(self, other: Estimate) -> Estimate:
         """Return the paired difference of two estimates on the same rows."""
-        return Estimate(self.value - other.value, self.terms - other.terms)
+        value, terms = self.value - other.value, self.terms - other.terms
+        # One allocation valued in two ways must not differ significantly by its rounding.
+        rounding = 1e-10 * abs(self.value)
+        if abs(value) <= rounding and terms.std() <= 1e-10 * self.terms.std() + rounding:
+            return Estimate(0.0, np.zeros_like(terms))
+        return Estimate(value, terms)
 
     @staticmethod
     def pool(parts: Sequence[Estimate]) -> Estimate:

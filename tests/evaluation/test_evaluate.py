@@ -91,6 +91,21 @@ def test_a_lottery_too_dear_for_the_floor_leans_on_the_cheapest():
     assert (report.baseline, report.baseline_welfare) == ("lottery", pytest.approx(8 / 4 / 4))
 
 
+def test_a_lottery_fills_the_segment_floors_and_then_favours_no_segment():
+    # Two of the four in "a" by right, then two of the six left: "b" gets a third of its rows.
+    X = pd.DataFrame({"effect": 1.0, "segment": ["a"] * 4 + ["b"] * 4})
+    policy = GLCPolicy(0.5, segment_coverage={"a": 0.5}).fit(X)
+    report = evaluate(policy, X, [0] * 4 + [6] * 4)
+    assert (report.baseline, report.baseline_welfare) == ("lottery", pytest.approx(1))
+
+
+@pytest.mark.parametrize(("budget", "coverage"), [(0.3, 0), (0.1, 0.2), (None, 0), (0.03, 0.29)])
+def test_one_effect_for_all_gains_exactly_nothing(budget, coverage):
+    X, y = np.ones((1001, 1)), 1 + scores(1001)[1]
+    report = evaluate(GLCPolicy(budget, coverage, cost=0.1).fit(X), X, y)
+    assert report.gain_conf_int == (0, 0)
+
+
 def test_the_gains_error_matches_the_spread_over_samples():
     def report(seed):
         X, _ = scores(500, seed)

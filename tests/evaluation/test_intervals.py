@@ -4,7 +4,7 @@ import pytest
 
 from benchmarks.intervals import CASES, coverage
 
-QUICK = ["binding-miscalibrated", "slack-ties", "clusters", "learned-cost"]
+QUICK = ["binding-miscalibrated", "slack-ties", "clusters", "segment-floors", "learned-cost"]
 
 
 @pytest.mark.parametrize("name", QUICK)
