@@ -51,7 +51,7 @@ def boost(
         "num_threads": threads(Z),
         "verbosity": -1,
     }
-    data = lightgbm.Dataset(Z, y, weight=weights, params=settings).construct()
+    data: Any = lightgbm.Dataset(Z, y, weight=weights, params=settings).construct()
     rows, boosters = np.arange(len(y)), []
     for number, block in enumerate(blocks):
         train, held_out = (

@@ -111,7 +111,9 @@ class CrossFit:
 def fit_cost(cost_model: Any, study: Study, seed: int) -> Any:
     """Return a model of the expected spend, fitted on the treated rows."""
     rows = study.take(np.flatnonzero(study.treatment))
-    model = Stack("cost", seed) if isinstance(cost_model, str) else seeded_copy(cost_model, seed)
+    model: Any = (
+        Stack("cost", seed) if isinstance(cost_model, str) else seeded_copy(cost_model, seed)
+    )
     if rows.weights is None:
         return model.fit(rows.X, rows.spend)
     last, prefix = model, ""

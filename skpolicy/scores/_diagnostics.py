@@ -5,12 +5,14 @@ from __future__ import annotations
 import warnings
 
 import numpy as np
-from scipy.special import logit
+from scipy.special import gammaln, logit
 
 from skpolicy.scores._study import Study
 
 # Overlap is poor if this share of rows has odds of treatment this many times off the overall odds.
 _POOR_SHARE, _POOR_ODDS = 0.1, 20
+# A few rows, or a few events, can fall in order by chance.
+_LOG_ODDS_OF_CHANCE = 20
 
 
 def warn(message: str) -> None:
@@ -19,23 +21,49 @@ def warn(message: str) -> None:
 
 
 def warn_of_leaks(study: Study, names: list[str]) -> None:
-    """Warn of covariates that are a copy of part of the target, up to units and sign."""
-    # Rows are in random order, and a copy shows in any large sample of them.
-    head = slice(50_000)
-    X = study.X[head] - study.X[head].mean(axis=0)
-    lengths = np.linalg.norm(X, axis=0)
+    """Warn of covariates that give away part of the target, such as a copy or its logarithm."""
+    # Rows are in random order, and a leak shows in any large sample of them.
+    head = slice(20_000)
     parts = {"treatment": study.treatment, "outcome": study.outcome, "realised spend": study.spend}
-    for part, values in parts.items():
-        if values is None or np.ptp(values[head]) == 0:
-            continue
-        centred = values[head] - values[head].mean()
-        for column in np.flatnonzero(
-            abs(centred @ X) > (1 - 1e-9) * lengths * np.linalg.norm(centred)
-        ):
-            warn(
-                f"Column {names[column]!r} of X is the {part} itself, which makes the estimates "
-                "meaningless. Drop it: X may hold only what is known before treatment."
-            )
+    targets = {
+        part: values[head]
+        for part, values in parts.items()
+        if values is not None and _log_orderings(values[head]) > _LOG_ODDS_OF_CHANCE
+    }
+    for name, column in zip(names, study.X[head].T, strict=False):
+        order = np.argsort(column, kind="stable")
+        for part, values in targets.items():
+            # Sorted by a leak, the target crosses its range once and never turns back.
+            if abs(np.diff(values[order])).sum() < 1.001 * np.ptp(values):
+                warn(
+                    f"Column {name!r} of X is the {part} itself, or determines it, which makes the "
+                    "estimates meaningless. Drop it: X may hold only what precedes treatment."
+                )
+
+
+def _log_orderings(values: np.ndarray) -> float:
+    """Return the log of the number of distinct orders in which `values` could stand."""
+    return gammaln(len(values) + 1) - gammaln(np.unique_counts(values).counts + 1).sum()
+
+
+def warn_of_wrong_propensity(study: Study) -> None:
+    """Warn if the share treated belies a propensity that was given as known."""
+    if study.propensity is None:
+        return
+    given, seen = (
+        np.average(v, weights=study.weights) for v in (study.propensity, study.treatment)
+    )
+    excess = (study.treatment - study.propensity) * (1 if study.weights is None else study.weights)
+    if study.groups is not None:
+        excess = np.bincount(study.groups, excess)
+    # Beyond chance, and beyond the rounding of 2/3 to 0.67.
+    if abs(excess.sum()) > 5 * np.linalg.norm(excess) and abs(seen - given) > 0.1 * min(
+        given, 1 - given
+    ):
+        warn(
+            f"propensity averages {given:.3g}, but a share of {seen:.3g} was treated. Give the "
+            "treated arm's probability among these rows, or propensity=None to learn it."
+        )
 
 
 def warn_of_overlap(propensity: np.ndarray, treatment: np.ndarray, bound: float) -> None:

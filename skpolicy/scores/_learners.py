@@ -17,6 +17,9 @@ from sklearn.exceptions import DataConversionWarning
 from skpolicy.scores._known import KnownOutcome, KnownPropensity
 from skpolicy.scores._study import Study
 
+# The parameters that hold EconML's models, by how it asks a classifier for its answer.
+_PREDICTING = ("models", "overall_model")
+_PREFERRING_PROBABILITIES = ("model_regression", "model_propensity", "model_y", "model_t")
 _ECONML_DEPRECATIONS = ".*(force_all_finite|l1_ratio|LogisticRegressionCV|parameter 'scoring')"
 
 
@@ -53,13 +56,21 @@ def check_estimator(estimator: Any) -> None:
             f"estimator must not need an instrument, as {type(estimator).__name__} does. "
             "To allocate offers, pass the instrument as the treatment."
         )
-    for name in ("models", "overall_model"):
+    categories = getattr(estimator, "categories", "auto")
+    if not isinstance(categories, str) and list(categories) != [0, 1]:
+        raise ValueError(
+            f"estimator sees the arms as 0 and 1, so its categories must be 'auto'; got "
+            f"{categories!r}. Name the treated arm in make_target(..., treated=)."
+        )
+    for name in (*_PREDICTING, *_PREFERRING_PROBABILITIES):
         models = getattr(estimator, name, None)
         for model in models if isinstance(models, list | tuple) else [models]:
-            if isinstance(model, BaseEstimator) and is_classifier(model):
+            soft = name in _PREFERRING_PROBABILITIES and hasattr(model, "predict_proba")
+            if isinstance(model, BaseEstimator) and is_classifier(model) and not soft:
+                remedy = "a regressor" if name in _PREDICTING else "a model with predict_proba"
                 raise ValueError(
-                    f"{type(estimator).__name__}'s {name} must be regressors; got {model!r}, whose "
-                    "hard labels would be taken for probabilities. Pass a regressor."
+                    f"{type(estimator).__name__} would take the hard labels of {name}={model!r} "
+                    f"for probabilities. Pass {remedy}."
                 )
 
 

@@ -55,9 +55,17 @@ _RULES = {
     "cv": (
         "a number of folds of at least 2, a splitter, or a list of splits",
         lambda v: (
-            v >= 2
+            int(v) >= 2
             if isinstance(v, Integral)
             else _has(v, "split") or (isinstance(v, Iterable) and not isinstance(v, str))
+        ),
+    ),
+    "random_state": (
+        "an integer of at least 0, a RandomState, or None",
+        lambda v: (
+            v is None
+            or isinstance(v, np.random.RandomState)
+            or (isinstance(v, Integral) and int(v) >= 0)
         ),
     ),
 }

@@ -13,7 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skpolicy.scores._covariates import encode, learn_recipe, sources
 from skpolicy.scores._crossfit import CrossFit, cross_fit_cost, fit_cost, predict_cost
-from skpolicy.scores._diagnostics import warn_of_leaks, warn_of_overlap
+from skpolicy.scores._diagnostics import warn_of_leaks, warn_of_overlap, warn_of_wrong_propensity
 from skpolicy.scores._learners import (
     is_dr_learner,
     predict_effect,
@@ -272,6 +272,7 @@ class DRScores(TransformerMixin, BaseEstimator):
         ).take(order)
         check_arms(study, self.cv)
         warn_of_leaks(study, sources(recipe))
+        warn_of_wrong_propensity(study)
 
         fits = CrossFit(self.estimator, study, self.min_propensity, seed)
         warn_of_overlap(fits.raw_propensity, study.treatment, self.min_propensity)

@@ -133,9 +133,10 @@ def _as_arms(treatment: Any, treated: Any, name: str) -> np.ndarray:
         )
     if treated is None:
         if not set(labels) <= {0, 1}:
+            choices = " or ".join(f"treated={label!r}" for label in labels)
             raise ValueError(
-                f"{name} has the labels {labels}, not 0/1 or bool. Say which is the treated arm, "
-                f"as in make_target(outcome, treatment, treated={labels[-1]!r})."
+                f"{name} has the labels {labels}, not 0/1 or bool. "
+                f"Tell make_target which is the treated arm: {choices}."
             )
         treated = 1
     elif treated not in labels:

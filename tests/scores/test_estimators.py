@@ -8,7 +8,7 @@ from econml.iv.dr import LinearDRIV
 from econml.metalearners import SLearner, TLearner, XLearner
 from pandas.testing import assert_frame_equal
 from sklearn.ensemble import ExtraTreesRegressor
-from sklearn.linear_model import LinearRegression, LogisticRegression
+from sklearn.linear_model import LinearRegression, LogisticRegression, RidgeClassifier
 from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 
@@ -152,6 +152,8 @@ def test_a_binary_outcome_gives_probabilities_in_its_own_units(trial, estimator)
         (DRLearner, {}, "must be an EconML CATE estimator"),
         (LinearDRIV(), {}, "must not need an instrument"),
         (SLearner(overall_model=LogisticRegression()), {}, "hard labels"),
+        (DRLearner(model_propensity=RidgeClassifier()), {}, "hard labels of model_propensity"),
+        (DRLearner(categories=["none", "mail"]), {}, "categories must be 'auto'"),
         (TLearner(models=trees()), {"sample_weight": np.ones(300)}, "TLearner cannot use it"),
     ],
 )

@@ -1,5 +1,7 @@
 """Tables as users bring them: read like the clean one, refused by name, or warned of."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 import polars as pl
@@ -188,6 +190,7 @@ def test_the_preprocessor_reaches_the_models_alone():
         ({"segment": 1}, "segment must be a column name"),
         ({"preprocessor": StandardScaler}, "preprocessor must be a transformer"),
         ({"min_propensity": 0.5}, "min_propensity must be"),
+        ({"random_state": rng}, "random_state must be an integer"),
         ({"cv": 1}, "cv must be a number of folds of at least 2"),
         ({"cv": 150}, r"control arm has \d+ rows, too few for 150 folds"),
         ({"cv": ShuffleSplit()}, "hold out every row exactly once"),
@@ -254,6 +257,9 @@ def test_columns_that_changed_are_refused(fitted, X, message):
     [
         (RAW.assign(arm=np.where(ARM, "a", "b")), Y, "'arm' of X is the treatment itself"),
         (RAW.assign(loss=3 - Y["outcome"] / 9), Y, "'loss' of X is the outcome itself"),
+        (RAW.assign(level=np.exp(Y["outcome"])), Y, "'level' of X is the outcome"),
+        (RAW, make_target(RAW["price"] > 1, ARM), "'price' of X is the outcome .* determines it"),
+        (RAW, Y.assign(treatment=np.arange(N) % 4 > 0), "averages 0.5, but a share of 0.75"),
         (RAW.assign(Cost=2), Y, "cost= was not given.*Pass cost='Cost'"),
         (RAW, Y.assign(cost=RAW["price"]), "Pass cost_model='auto'"),
     ],
@@ -261,3 +267,12 @@ def test_columns_that_changed_are_refused(fitted, X, message):
 def test_likely_slips_are_warned_of(X, y, message):
     with pytest.warns(UserWarning, match=message):
         default_stage(None).fit(X, y)
+
+
+def test_chance_is_not_warned_of():
+    lone_event = make_target(RAW["price"] == RAW["price"].max(), ARM)
+    town = np.arange(N) // 20
+    by_town = Y.assign(treatment=town > 1)
+    with warnings.catch_warnings(action="error"):
+        default_stage().fit(RAW, lone_event)
+        default_stage().fit(RAW, by_town, groups=town)
