@@ -50,16 +50,14 @@ def warn_of_wrong_propensity(study: Study) -> None:
     """Warn if the share treated belies a propensity that was given as known."""
     if study.propensity is None:
         return
-    given, seen = (
-        np.average(v, weights=study.weights) for v in (study.propensity, study.treatment)
-    )
-    excess = (study.treatment - study.propensity) * (1 if study.weights is None else study.weights)
+    weights = np.ones(len(study.X)) if study.weights is None else study.weights
+    given, seen = np.average([study.propensity, study.treatment], axis=1, weights=weights)
+    excess = weights * (study.treatment - study.propensity)
     if study.groups is not None:
         excess = np.bincount(study.groups, excess)
-    # Beyond chance, and beyond the rounding of 2/3 to 0.67.
-    if abs(excess.sum()) > 5 * np.linalg.norm(excess) and abs(seen - given) > 0.1 * min(
-        given, 1 - given
-    ):
+    beyond_chance = abs(excess.sum()) > 5 * np.linalg.norm(excess)
+    beyond_rounding = abs(seen - given) > 0.1 * min(given, 1 - given)
+    if beyond_chance and beyond_rounding:
         warn(
             f"propensity averages {given:.3g}, but a share of {seen:.3g} was treated. Give the "
             "treated arm's probability among these rows, or propensity=None to learn it."

@@ -13,7 +13,7 @@ from skpolicy.scores._stack import Stack
 
 # The plug-in's largest share, and the disagreement, in χ² units, that halves it.
 _MAX_SHARE, _HALVING_DISTANCE = 0.4, 50
-_SAMPLE = 5000
+_SAMPLE = 1000
 
 
 class EffectModel(BaseEstimator):
@@ -39,11 +39,12 @@ class EffectModel(BaseEstimator):
         """Fit to the DR scores `y`, whose rows are in random order."""
         self.stack_ = Stack("effect", self.random_state).fit(X, y, sample_weight)
         weights = np.ones(len(y)) if sample_weight is None else sample_weight
-        rows = np.flatnonzero(weights)[:_SAMPLE]
+        used = np.flatnonzero(weights)
+        rows = used[:: max(len(used) // _SAMPLE, 1)]
         gap = self._plug_in(X[rows]) - self.stack_.predict(X[rows])
         self.offset_ = float(np.average(gap, weights=weights[rows]))
         variance = np.average((gap - self.offset_) ** 2, weights=weights[rows])
-        distance = np.count_nonzero(weights) * variance / self.stack_.spread_**2
+        distance = len(used) * variance / self.stack_.spread_**2
         self.share_ = _MAX_SHARE / (1 + distance / _HALVING_DISTANCE)
         return self
 
