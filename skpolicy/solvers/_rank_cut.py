@@ -1,5 +1,7 @@
 """Rank-and-cut: the paper's Algorithm 2."""
 
+import math
+
 import numpy as np
 from numpy.typing import ArrayLike
 
@@ -53,7 +55,8 @@ def solve_rank_cut(
     Allocation
         Its bound is that of the LP. `budget_price` is the ratio at the cut, which is negative
         if a floor forces in units of negative value. The other prices are 0, unless it forces
-        in free ones too, which rank last: `coverage_price` is then the harm at the cut.
+        in free ones too, which rank last: the ratio is then -1e100, and `coverage_price` the
+        harm at the cut.
 
     Raises
     ------
@@ -130,10 +133,9 @@ def _find_cut(groups: Groups, constraints: Constraints, _near: float = 0.0) -> V
         return None
     last_in, first_out = ratios[taken > 0][-1:], ratios[taken < ranked.sizes][:1]
     ratio = last_in[0] if over else last_in.min(initial=first_out.max(initial=0.0))
-    # Free units have no ratio, so the nearest one stands in. Harmful ones rank by their harm.
-    harm = -ranked.values[taken > 0][-1] if last_in.min(initial=0.0) < -1e299 else 0.0
-    if abs(ratio) > 1e299:
-        ratio = ratios[np.abs(ratios) < 1e299].min(initial=0.0)
+    # Free units that harm rank last, by their harm. A huge finite ratio keeps margins defined.
+    harm = -ranked.values[taken > 0][-1] if ratio < -1e299 else 0.0
+    ratio = math.copysign(1e100, ratio) if abs(ratio) > 1e299 else ratio
     taken[order] = taken.copy()
     return Vertex(taken, Prices(float(ratio), np.full(len(constraints.floors), harm)))
 
