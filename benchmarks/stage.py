@@ -100,9 +100,8 @@ def main() -> None:
         table = pd.DataFrame(results).pivot_table(value, ["rows", "study"], "learner")
         if rivals := [name for name in RIVALS if name in table]:
             table["best rival"] = table[rivals].min(axis=1)
-        print(
-            f"\n{value}\n{table.round(2).to_string()}\n\nmean\n{table.groupby('rows').mean().round(2).to_string()}"
-        )
+        for title, part in (value, table), ("mean", table.groupby("rows").mean()):
+            print(f"\n{title}\n{part.round(2).to_string()}")
 
 
 if __name__ == "__main__":

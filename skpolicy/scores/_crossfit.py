@@ -35,16 +35,16 @@ class CrossFit:
 
     def __init__(self, estimator: Any, study: Study, min_propensity: float, seed: int) -> None:
         self.template, self.study, self.seed = estimator, study, seed
+        self.features = study.X
         if is_dr_learner(estimator):
             self.estimator = fit_dr_learner(seeded_copy(estimator, seed), study, min_propensity)
             self.outcome_models = self.estimator.models_regression[0]
             self.propensity_models = self.estimator.models_propensity[0]
-            self.features = study.X
             if study.propensity is not None:
+                # It travelled in EconML's W, which the outcome models see too.
                 self.features = np.column_stack([study.X, study.propensity])
         else:
             self._fit_default_nuisances()
-            self.features = study.X
         self.means = np.empty((len(study.X), 2))
         self.raw_propensity = (
             np.empty(len(study.X)) if study.propensity is None else study.propensity

@@ -51,7 +51,9 @@ class DRScores(TransformerMixin, BaseEstimator):
     ----------
     estimator : EconML CATE estimator, default=None
         Any estimator for a binary treatment; a copy is fitted. None is a ``DRLearner`` that blends
-        constant, linear and boosted models as far as cross-validation bears each out.
+        constant, linear and boosted models as far as cross-validation bears each out. A
+        ``DRLearner`` of any kind is fitted on the stage's folds, in place of its own ``cv`` and
+        ``mc_iters``, and its nuisance models fill the table.
     cost : str, float or callable, default=None
         The cost of treating a row: a column of X (which stays a covariate), a flat number, or a
         function of X. None is 1 each, unless there is a `cost_model`.
@@ -243,11 +245,10 @@ class DRScores(TransformerMixin, BaseEstimator):
             "cost": read_cost(self.cost, X, frame),
             "segment": read_segment(self.segment, frame),
         }
-        known, weights = (
-            read_propensity(self.propensity, frame),
-            as_weights(sample_weight, len(frame)),
-        )
+        known = read_propensity(self.propensity, frame)
+        weights = as_weights(sample_weight, len(frame))
         clusters = None if groups is None else pd.factorize(as_labels(groups, "groups").codes)[0]
+
         seed = int(check_random_state(self.random_state).randint(2**31 - 1))
         cv = seeded_copy(self.cv, seed) if hasattr(self.cv, "split") else self.cv
         order, fold = shuffle_and_deal(
@@ -288,18 +289,14 @@ class DRScores(TransformerMixin, BaseEstimator):
 
         # Nothing is stored before this point, so a fit that fails changes nothing.
         validate_data(self, _header(X, frame), skip_check_array=True)
-        self.estimator_, self.cost_model_, self.preprocessor_ = (
-            fits.estimator,
-            cost_model,
-            preprocessor,
-        )
+        self.estimator_ = fits.estimator
         self.outcome_model_ = fits.outcome_models[0]
         self.propensity_model_ = fits.propensity_models[0] if known is None else None
-        self._columns, self._recipe, self._outcome_range = (
-            list(frame.columns),
-            recipe,
-            outcome_range,
-        )
+        self.cost_model_ = cost_model
+        self.preprocessor_ = preprocessor
+        self._columns = list(frame.columns)
+        self._recipe = recipe
+        self._outcome_range = outcome_range
         return self._table(columns, frame.index) if out_of_fold else None
 
     def _read(self, X: Any) -> tuple[pd.DataFrame, np.ndarray]:
@@ -315,11 +312,10 @@ class DRScores(TransformerMixin, BaseEstimator):
     def _allocation_columns(
         self, X: Any, frame: pd.DataFrame, matrix: np.ndarray
     ) -> dict[str, Any]:
-        learned = self.cost_model_ is not None
+        model = self.cost_model_
+        cost = read_cost(self.cost, X, frame) if model is None else predict_cost(model, matrix)
         return {
-            "cost": predict_cost(self.cost_model_, matrix)
-            if learned
-            else read_cost(self.cost, X, frame),
+            "cost": cost,
             "segment": read_segment(self.segment, frame),
             "effect": self._outcome_range[1] * predict_effect(self.estimator_, matrix),
         }
