@@ -23,6 +23,8 @@ _BOOSTING: dict[str, dict[str, Any]] = {
 }
 _MIN_ROWS_TO_BOOST = 80
 _ENOUGH_HELD_OUT = 10_000
+# The linear fit is cubic in its terms, so on wider tables the arms share their slopes.
+_MAX_SLOPES_BY_ARM = 250
 _CHUNK = 8192
 
 
@@ -113,10 +115,11 @@ class Stack(BaseEstimator):
 
     def _terms(self, Z: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield the linear model's terms, a few rows at a time to bound memory."""
+        interacts = self.role == "outcome" and Z.shape[1] <= _MAX_SLOPES_BY_ARM
         for start in range(0, len(Z), _CHUNK):
             z = Z[(rows := slice(start, start + _CHUNK))]
             # At 0.7 of the scale, differences between arms are penalised more than shared slopes.
-            by_arm = [0.7 * z[:, :-1] * z[:, -1:]] if self.role == "outcome" else []
+            by_arm = [0.7 * z[:, :-1] * z[:, -1:]] if interacts else []
             yield rows, np.hstack([np.ones((len(z), 1)), z, *by_arm])
 
     def _linear(self, Z: np.ndarray, coef: np.ndarray) -> np.ndarray:

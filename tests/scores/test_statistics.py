@@ -116,6 +116,14 @@ def test_the_plug_in_helps_when_right_and_is_dropped_when_wrong():
     assert misled < alone + 0.02
 
 
+def test_a_wide_table_keeps_its_signal():
+    rng = np.random.default_rng(0)
+    X, treatment = rng.standard_normal((500, 260)), rng.random(500) < 0.5
+    y = make_target(X[:, 1] + 2 * treatment * X[:, 0] + rng.standard_normal(500), treatment)
+    effect = DRScores(propensity=0.5, cv=2, random_state=0).fit(X, y).transform(X)["effect"]
+    assert np.corrcoef(effect, X[:, 0])[0, 1] > 0.95
+
+
 def test_units_do_not_matter(trial):
     stage = DRScores(cost=1, cv=2, random_state=0)
     effect = stage.fit(trial.X, trial.y).transform(trial.X)["effect"]
