@@ -178,4 +178,4 @@ class PolicyReport:
 
 def figure(number: float) -> str:
     """Write a number for reading: four significant digits, and sums of money in full."""
-    return f"{number:,.0f}" if np.abs(number) >= 1000 else f"{number + 0.0:.4g}"
+    return f"{number:,.0f}" if 1e3 <= np.abs(number) < 1e15 else f"{number + 0.0:.4g}"

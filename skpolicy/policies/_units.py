@@ -89,12 +89,17 @@ def read_units(X: Any, effect: Any, cost: Any, segment: Any) -> Units:
             )
         found["cost"] = spare.pop(0)
 
+    title = {
+        role: role if name == role else f"{role} column {name!r}" for role, name in found.items()
+    }
     if flat is None and found["cost"] is not None:
-        costs = as_costs(_scalars(frame[found["cost"]]), "cost")
+        costs = as_costs(_scalars(frame[found["cost"]]), title["cost"])
     else:
         costs = np.full(len(frame), 1.0 if flat is None else flat)
-    labels = None if found["segment"] is None else as_labels(frame[found["segment"]], "segment")
-    effects = as_numbers(_scalars(frame[found["effect"]]), "effect")
+    labels = (
+        None if found["segment"] is None else as_labels(frame[found["segment"]], title["segment"])
+    )
+    effects = as_numbers(_scalars(frame[found["effect"]]), title["effect"])
     return Units(np.ascontiguousarray(effects), np.ascontiguousarray(costs), labels)
 
 
