@@ -63,7 +63,7 @@ def hard():
 
 
 def limits():
-    header("Near subset sum, gap=0", "Seconds past time_limit=2", "Seconds to obey Ctrl-C", "Peak / cap")
+    header("Near subset sum, gap=0", "Past time_limit=2, s", "To obey Ctrl-C, s", "Peak / cap")
     for n in (100, 10**4, 10**6):
         costs = np.random.default_rng(0).uniform(1, 2, n)
         problem = costs + 1e-6 * costs**2, costs, 0.4 * costs.sum()

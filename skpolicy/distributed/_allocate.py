@@ -58,7 +58,9 @@ def allocate(
     -------
     Allocation
         Its `assignment` is a lazy Dask Series of booleans, aligned with `ddf`. The totals, prices
-        and bound are numbers, and are those of the same problem in memory.
+        and bound are numbers, and are those of the same problem in memory. Attach the Series with
+        ``ddf.assign`` before you persist, repartition or merge either: after that, Dask would
+        join them on the index, and mix up rows whose index repeats.
 
     Raises
     ------

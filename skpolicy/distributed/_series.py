@@ -65,7 +65,7 @@ def _look_up(
     if len(places) != len(frame) and (start or len(places) < len(frame)):
         raise RuntimeError(
             "Dask merged the partitions of ddf in one part of this query and not in another. "
-            "Compute or write all partitions, or persist the assignment before selecting some."
+            "Persist or write the result of ddf.assign(...) whole, and select from that."
         )
     pieces, same = [np.empty(0, bool)], True
     for size, bits, (rows, hashes) in table:  # `start` counts from each partition's first row.

@@ -24,6 +24,13 @@ def check_segments(
         check_labels(segment_coverage, labels)
     seen = set(fitted)
     new = [label for label in labels if label not in seen]
+    spelt = {str(label): label for label in fitted}
+    for label in new:
+        if str(label) in spelt:
+            raise ValueError(
+                f"X has the segment {label!r}, where fit saw {spelt[str(label)]!r}. Give the "
+                "column the same type in both, or their floors would be set apart."
+            )
     if scope == "unit" and segment_floors(segment_coverage, new):
         raise ValueError(
             f"X has the segments {new}, which fit never saw, so scope='unit' has no threshold "

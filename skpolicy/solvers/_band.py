@@ -22,7 +22,8 @@ class Band(NamedTuple):
 
     `edges` has a row per segment: below, above, cheapest, dearest. A unit is in the band if its
     margin lies from `below` to `above` times ``1 + slope * cost``. One on the boundary itself is
-    in the band if its cost lies from `cheapest` to `dearest`, since ties are settled by cost.
+    in the band if its cost lies from `cheapest` to `dearest`, since ties are settled by cost;
+    or if it is free, since a row with no value and no cost is on every boundary.
     """
 
     prices: Prices
@@ -122,7 +123,7 @@ def _margin(value: float, cost: float, price: float, shift: float) -> float:
 def _side(margin: float, cost: float, slope: float, edges: tuple[float, ...]) -> int:
     below, above, cheapest, dearest = edges
     scale, tied = 1 + slope * cost, margin == 0
-    inside = (margin > above * scale) | (tied & (cost < cheapest))
+    inside = (margin > above * scale) | (tied & (cost > 0) & (cost < cheapest))
     outside = (margin < below * scale) | (tied & (cost > dearest))
     return _OPEN - inside - 2 * outside
 

@@ -53,12 +53,15 @@ class Branch:
         if vertex is None:
             return []
         self._noise = 4e-15 * (abs(problem.offset) + dot(vertex.taken, np.abs(values)))
-        self._noise += 4e-15 * abs(values[vertex.add]) if vertex.share else 0.0
+        if vertex.share:  # Of a unit that the budget cannot buy, only that share enters any sum.
+            whole = costs[vertex.add] <= problem.constraints.limit
+            self._noise += 4e-15 * abs(values[vertex.add]) * (1 if whole else vertex.share)
         record.offer(problem, vertex.taken, self._noise / 2)
         step = find_step(values)
         self._step = step if misfit(values, sizes, step) <= self._noise < 1e-3 * step else 0.0
         leeway = Leeway(problem, vertex, self._target())
-        self._lower(leeway.bound if vertex.share else -math.inf)
+        is_solved = not vertex.share and vertex.doubt(problem.groups) <= self._noise
+        self._lower(-math.inf if is_solved else leeway.bound)
         if not (record.settles(self.bound) or record.is_late()):
             # The prices say little about either side of a unit that dwarfs the rest.
             if self.width > _FIRST_WIDTH and costs[vertex.add] > 16 * costs.mean():

@@ -47,9 +47,10 @@ class Core:
             count + int(taken.sum()),
         )
 
-    def value_of(self, vertex: Vertex) -> float:
-        """Return the total value at a vertex, with its fractions."""
-        return self.totals(vertex.taken)[0] + vertex.extra(self.groups.values)
+    def bound(self, vertex: Vertex) -> float:
+        """Return the most that any allocation can be worth, as the prices of `vertex` prove."""
+        value = self.totals(vertex.taken)[0] + vertex.extra(self.groups.values)
+        return value + vertex.doubt(self.groups)
 
     def clearance(self, prices: Prices) -> tuple[float, float]:
         """Return how far the units fixed in, and those fixed out, are on their side of a rule."""
@@ -70,7 +71,7 @@ class Core:
         tied = vertex.prices.margins(groups) == 0
         taken, left = (
             tally(counts * tied, groups.segments, len(edges)) > 0
-            for counts in (vertex.taken, groups.sizes - vertex.taken)
+            for counts in (vertex.taken * (groups.costs > 0), groups.sizes - vertex.taken)
         )
         return bool(
             (inside > 0 or (taken.any() and taken[edges[:, 2] > -math.inf].all()))

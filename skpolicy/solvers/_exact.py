@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 from skpolicy.solvers._allocation import Allocation, SearchLimitWarning
 from skpolicy.solvers._band import Band
 from skpolicy.solvers._choice import in_memory
-from skpolicy.solvers._core import Core
+from skpolicy.solvers._core import SMALL, Core
 from skpolicy.solvers._feasibility import solve_relaxation
 from skpolicy.solvers._glc import augment
 from skpolicy.solvers._grid import find_step, misfit, round_down
@@ -55,7 +55,8 @@ def solve_exact(
     gap : float, default=1e-9
         The relative distance to the proven bound that counts as optimal.
     time_limit : float, default=10.0
-        Seconds allowed. Compiling, on the first call after an install, comes on top.
+        Seconds allowed. They cannot cut `solve_glc` short, and compiling, on the first call after
+        an install, comes on top.
     memory_limit : float, default=2**30
         Bytes that the search may use, beyond what `solve_glc` needs.
     segments : array-like of shape (n_units,), default=None
@@ -124,19 +125,23 @@ def _search(
 ) -> Allocation:
     """Search the LP's core, and then if need be a wider one."""
     core, vertex = solve_relaxation(population, constraints)
-    prices, bound = vertex.prices, core.value_of(vertex)
+    prices, bound = vertex.prices, core.bound(vertex)
     choice = augment(core, vertex.taken, prices, constraints.limit)
     record.value = choice.value
+    # `ceiling` is the LP's value without the money that cannot be spent. Margins come off it.
     ceiling, step, error = bound, 0.0, 0.0
-    if not (core.is_whole or record.settles(bound)):
+    if not (core.is_whole or record.settles(bound) or record.is_late()):
         waste, step, error = _measure_grids(population, constraints, core)
         ceiling -= prices.budget * waste
         bound = round_down(ceiling, step, error, 0.01 * step)
 
+    most = min(MAX_CORE, memory / _BYTES_PER_GROUP)
     for is_last in (core.is_whole, True):
-        if record.settles(bound) or record.is_late():
+        too_large = len(core.groups.sizes) > 1.25 * max(most, SMALL)
+        if too_large or record.settles(bound) or record.is_late():
             break
-        # What an allocation can be worth if it moves a unit that the core has fixed.
+        # `beyond` bounds the allocations that move a unit which the core has fixed, and `within`
+        # those that do not. If `beyond` is the higher, only a wider core can lower the bound.
         beyond = ceiling - min(core.clearance(prices))
         beyond = round_down(beyond, step, error, 0.01 * step)
         fixed = core.totals(0 * core.groups.sizes)[0]
@@ -150,7 +155,6 @@ def _search(
             record.value, record.build = choice.value, None
         if is_last or beyond < within or record.settles(bound) or record.is_late():
             break
-        most = min(MAX_CORE, memory / _BYTES_PER_GROUP)
         reach = min(ceiling - record.value, _reach(population, prices, most))
         core = Core(population, constraints, Band.within(prices, reach * (1 + 1e-9)))
 

@@ -89,7 +89,7 @@ def allocate_glc(
         choice = augment(core, vertex.taken, vertex.prices, constraints.limit)
     else:
         choice = _bisect(population.shards[0], constraints, tol, max_iter)
-    return choice.report(population, core.value_of(vertex), vertex.prices)
+    return choice.report(population, core.bound(vertex), vertex.prices)
 
 
 def augment(core: Core, taken: np.ndarray, prices: Prices, limit: float) -> Choice:

@@ -67,4 +67,4 @@ def solve_lp(
         cost + vertex.extra(core.groups.costs),
         count + vertex.share * (vertex.drop < 0),
     )
-    return in_memory(choice.report(population, choice.value, vertex.prices))
+    return in_memory(choice.report(population, core.bound(vertex), vertex.prices))

@@ -1,6 +1,7 @@
 """A solver's arguments, checked and put in the form that the kernels take."""
 
 import math
+import sys
 from collections.abc import Hashable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
@@ -59,15 +60,15 @@ def spend_limit(total_budget: float) -> float:
 
 def check_number(name: str, number: Any, least: float = 0.0) -> float:
     """Return `number` as a float, which may be infinite."""
-    if isinstance(number, bool) or not isinstance(number, Real) or not float(number) >= least:
+    if isinstance(number, bool) or not isinstance(number, Real) or not least <= number:  # type: ignore[operator]
         raise ValueError(f"{name} must be a number of at least {least:g}; got {number!r}.")
-    return float(number)
+    return math.inf if isinstance(number, int) and number > sys.float_info.max else float(number)
 
 
 def check_count(name: str, count: Any, least: int = 0) -> int:
     """Return `count` as an int."""
-    if not check_number(name, count, least).is_integer():
-        raise ValueError(f"{name} is a count and must be a whole number; got {count!r}.")
+    if not check_number(name, count, least).is_integer() or count > 1e18:
+        raise ValueError(f"{name} is a count and must be a whole number below 1e18; got {count!r}.")
     return int(count)
 
 
@@ -84,6 +85,8 @@ def check_constraints(
         label: check_count(f"min_treated_by_segment[{label!r}]", count)
         for label, count in ({} if by_segment is None else by_segment).items()
     }
+    if by_segment is not None and len(floors) < len(by_segment):
+        raise ValueError("min_treated_by_segment names a label twice. Give each one floor.")
     allowance = budget * ALLOWANCE if budget < math.inf else 0.0
     floor = check_count("min_treated", min_treated)
     return Constraints(budget, allowance, floor, np.array([*floors.values(), 0])), list(floors)
@@ -157,7 +160,9 @@ def _check_array(name: str, given: ArrayLike, least: float) -> np.ndarray:
 def _encode(segments: Any, labels: Sequence[Hashable]) -> np.ndarray:
     import pandas as pd
 
-    if not hasattr(segments, "dtype"):
+    if np.ma.isMA(segments):
+        segments = np.array(segments.tolist(), dtype=object)
+    elif not hasattr(segments, "dtype"):
         segments = np.array(segments, dtype=object)
     elif not isinstance(segments, pd.Series | pd.Index | pd.api.extensions.ExtensionArray):
         segments = np.asarray(segments)

@@ -30,8 +30,8 @@ def solve_rank_cut(
 ) -> Allocation:
     """Rank units by value per cost, and treat the best prefix that meets every constraint.
 
-    This matches the LP up to one unit when costs are flat or no floor binds. Otherwise it can
-    lose much, or find no prefix at all.
+    This matches the LP up to one unit if no floor binds, or if costs are flat and no segment's
+    floor binds. Otherwise it can lose much, or find no prefix at all.
 
     Parameters
     ----------
@@ -83,7 +83,7 @@ def allocate_rank_cut(
     if not isinstance(fill, bool | np.bool_):
         raise ValueError(f"fill must be True or False; got {fill!r}.")
     core, vertex = solve_relaxation(population, constraints)
-    bound = core.value_of(vertex)
+    bound = core.bound(vertex)
     # With no floor binding, the cut lies where the LP's boundary does.
     cut = _find_cut(core.groups, core.constraints)
     if cut is None or not core.confirms(cut):

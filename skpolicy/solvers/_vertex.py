@@ -16,8 +16,8 @@ from skpolicy.solvers._groups import Groups
 from skpolicy.solvers._jit import kernel
 from skpolicy.solvers._problem import Constraints
 
-# Margins this small, relative to their terms, are ties. Sets are chosen at λ·(1 + TIE), which
-# gives ties to the cheaper unit and not to rounding.
+# Margins this small, relative to their terms, are ties. Sets are chosen at λ·(1 ± TIE), so that
+# cost settles ties and rounding does not.
 TIE = 2.0**-40
 
 
@@ -48,6 +48,11 @@ class Vertex(NamedTuple):
         if not self.share:
             return 0.0
         return float(self.share * (amounts[self.add] - (self.drop >= 0) * amounts[self.drop]))
+
+    def doubt(self, groups: Groups) -> float:
+        """Return what the prices leave unproven: the margins of units on their wrong side."""
+        margins, shares = self.prices.margins(groups), self.shares()
+        return float(margins @ ((margins > 0) * groups.sizes - shares))
 
     def shares(self) -> np.ndarray:
         """Return the amount taken of each group, fractions included."""
@@ -125,14 +130,16 @@ def _search(
 ) -> tuple[float, np.ndarray]:
     """Move the sets `over` and `within` until both are best at one price; return it and its cuts.
 
-    A group whose side is the same all over the bracket leaves the search, so the work is linear.
+    Each is tried just on its own side of that price. Equal worth alone would not do, since a huge
+    unit hides the others in a sum. A group whose side is the same all over the bracket leaves the
+    search, so the work is linear.
     """
     n = len(values)
     v, w, size, home = values.copy(), costs.copy(), sizes.copy(), segments.copy()
     floors, keys, index = floors.copy(), np.empty(n), np.empty(n, np.int64)
     for j in range(n):
         index[j] = j
-    done, taken = False, np.empty(n, np.int64)
+    nudge, taken = TIE, np.empty(n, np.int64)
     while True:
         if high < np.inf:
             kept = 0
@@ -155,22 +162,27 @@ def _search(
             gain += change * v[j]
             outlay += change * w[j]
         price = min(max(gain / outlay, low), high, 1e157) if outlay > 0 else low
-        trial = price * (1 + TIE)
-        done = done or not low < trial < high
+        trial = price * (1 + nudge) if price * (1 + nudge) < high else price * (1 - nudge)
+        if not low < trial < high:
+            trial = (low + high) / 2 if price else low
+        done = high <= low * (1 + 2.5 * TIE) or not low < trial < high
         for j in range(n):
             keys[j] = v[j] - (price if done else trial) * w[j]
         taken, cuts = best_set(keys[:n], w[:n], size[:n], home[:n], floor, floors)
         if done:
             return price, cuts
 
-        if dot(taken, w[:n]) > limit:
+        is_over = dot(taken, w[:n]) > limit
+        if is_over:
             side, low, low_cuts = over, trial, cuts
         else:
             side, high, high_cuts = within, trial, cuts
-        done = True
+        # If nothing moves though the sums said it would, they are too coarse: step further.
+        stuck = is_over == (trial > price)
         for j in range(n):
-            done &= side[index[j]] == taken[j]
+            stuck &= side[index[j]] == taken[j]
             side[index[j]] = taken[j]
+        nudge = 16 * nudge if stuck else TIE
 
 
 @kernel

@@ -168,3 +168,10 @@ def test_bad_arguments_are_refused():
         allocate(policy, ddf, total_budget=-1)
     with pytest.raises(ValueError, match="bisection"):
         allocate(policy.set_params(search="bisection"), ddf)
+
+
+def test_labels_that_dask_turns_into_text_do_not_slip_past_their_floors():
+    table = pd.DataFrame({"effect": [4, 3, 2, 1], "cost": 1, "segment": [0, 0, 1, 1]})
+    policy = GLCPolicy(0.5, segment_coverage={1: 0.5}).fit(table)
+    with pytest.raises(ValueError, match="segment '0', where fit saw 0"):
+        allocate(policy, dd.from_pandas(table.astype({"segment": object}), npartitions=2))

@@ -216,3 +216,41 @@ def test_rank_and_cut_orders_tied_ratios_across_segments(worth, free_share):
         cut = np.flatnonzero(segments[order] == 2)[floor - 1] + 1
         allocation = Problem(values, costs, np.inf, 0, segments, {2: floor}).solve(solve_rank_cut)
         assert set(np.flatnonzero(allocation.assignment)) == set(order[:cut])
+
+
+@pytest.mark.parametrize(
+    ("values", "costs", "optimum"),
+    [
+        ([1e14, 1, 1, 9], [1e13, 1, 1, 2], 9),
+        ([1e10, 0.999, 0.999, 1.9999], [1e10, 1, 1, 2], 1.9999),
+        ([1e7, 0.999999, 0.999999, 1.9999999], [1e7, 1, 1, 2], 1.9999999),
+    ],
+)
+def test_a_huge_unit_does_not_hide_the_small_ones(values, costs, optimum):
+    assert solve_exact(values, costs, 2).value == optimum
+    assert solve_lp(values, costs, 2).value == pytest.approx(2 * values[0] / costs[0], rel=1e-12)
+
+
+def test_bounds_and_proofs_hold_when_sizes_span_many_orders():
+    rng = np.random.default_rng(0)
+    for _ in range(300):
+        costs = rng.integers(1, 6, 8) * 10.0 ** (rng.integers(5, 15, 8) * (rng.random(8) < 0.25))
+        values = costs * (1 + rng.normal(size=8) * 10.0 ** -rng.integers(7))
+        problem = Problem(values, costs, rng.uniform(1, 15), rng.integers(3))
+        if (optimum := enumerate_best(problem)) is not None:
+            least = optimum - 2e-9 * abs(optimum)
+            assert problem.solve(solve_exact).value >= least
+            assert problem.solve(solve_glc).upper_bound >= least
+
+
+@pytest.mark.parametrize("n", [6000, 3 * _core.SMALL])
+def test_rows_with_no_value_and_no_cost_rank_alike_on_both_paths(n):
+    costs = np.resize([0.0, 1.0, 2.0], n)
+    assert not solve_rank_cut(3 * costs, costs, 0.6 * n).assignment[costs == 0].any()
+    with pytest.raises(NoFeasibleCutError):
+        solve_rank_cut(3 * costs, costs, 0.5 * n, int(0.7 * n))
+
+
+def test_a_price_too_large_for_a_float_gives_no_false_proof():
+    lp = solve_lp([7e100, 5e100, 5e100], [4e-100, 3e-100, 3e-100], 6e-100)
+    assert lp.upper_bound >= 7e100 + 5e100 * 2 / 3
