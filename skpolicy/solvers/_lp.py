@@ -2,7 +2,7 @@
 
 from numpy.typing import ArrayLike
 
-from skpolicy.solvers._allocation import Allocation
+from skpolicy.solvers._allocation import Allocation, Status, relative_gap
 from skpolicy.solvers._choice import Choice, in_memory
 from skpolicy.solvers._feasibility import solve_relaxation
 from skpolicy.solvers._population import pose
@@ -41,7 +41,8 @@ def solve_lp(
     -------
     Allocation
         A vertex: `assignment` holds floats, of which at most two are neither 0 nor 1. Where
-        several prices are optimal, the lowest are given.
+        several prices are optimal, the lowest are given. The status is "optimal" unless sizes
+        differ so much that rounding keeps the prices from proving a gap of 1e-9.
 
     Raises
     ------
@@ -67,4 +68,6 @@ def solve_lp(
         cost + vertex.extra(core.groups.costs),
         count + vertex.share * (vertex.drop < 0),
     )
-    return in_memory(choice.report(population, core.bound(vertex), vertex.prices))
+    bound = core.bound(vertex)
+    status: Status = "optimal" if relative_gap(choice.value, bound) <= 1e-9 else "feasible"
+    return in_memory(choice.report(population, bound, vertex.prices, status))
