@@ -1,5 +1,7 @@
 """The stage on real EconML estimators."""
 
+import warnings
+
 import numpy as np
 import pytest
 from econml.dml import CausalForestDML, LinearDML
@@ -44,7 +46,9 @@ def test_estimators_learn_repeatably_and_out_of_fold(trial, estimator):
     new = stage.transform(trial.X)
     for effect in table["effect"], new["effect"]:
         assert np.corrcoef(effect, trial.effect)[0, 1] > 0.6
-    np.testing.assert_allclose(new["effect"], stage.estimator_.effect(trial.X.to_numpy()))
+    # Called directly, EconML 0.16 sets off scikit-learn's deprecations.
+    with warnings.catch_warnings(action="ignore", category=FutureWarning):
+        np.testing.assert_allclose(new["effect"], stage.estimator_.effect(trial.X.to_numpy()))
     assert isinstance(stage.estimator_, DRLearner if estimator is None else type(estimator))
     assert stage.estimator_ is not estimator
     assert_frame_equal(stage.fit(trial.X, trial.y).transform(trial.X), new, check_exact=True)
