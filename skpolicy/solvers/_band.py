@@ -21,29 +21,29 @@ class Band(NamedTuple):
     """The rows near a rule's boundary.
 
     `edges` has a row per segment: below, above, cheapest, dearest. A unit is in the band if its
-    margin lies from `below` to `above` times ``1 + slope * cost``. One on the boundary itself is
-    in the band if its cost lies from `cheapest` to `dearest`, since ties are settled by cost;
-    or if it is free, since a row with no value and no cost is on every boundary.
+    margin lies from `below` to `above` times ``1 + slope * abs(cost - pivot)``. Ties are settled
+    by cost, so one on the boundary itself is in the band if its cost lies from `cheapest` to
+    `dearest`; or if it is free, since a row with no value and no cost is on every boundary.
     """
 
     prices: Prices
-    slope: float
+    tilt: tuple[float, float]  # slope, pivot
     edges: np.ndarray
 
     @classmethod
     def within(cls, prices: Prices, reach: float) -> "Band":
         """Return the band of all margins up to `reach` in size."""
-        return cls(prices, 0.0, np.tile([-reach, reach, -np.inf, np.inf], (len(prices.floors), 1)))
+        return cls(
+            prices, (0.0, 0.0), np.tile([-reach, reach, -np.inf, np.inf], (len(prices.floors), 1))
+        )
 
     @classmethod
     def around(cls, sample: Groups, taken: np.ndarray, prices: Prices, ranks: np.ndarray) -> "Band":
         """Return the band that holds, per segment, `ranks` units of the sample on each side."""
         costs, sizes, segments = sample[1:]
-        # An error in λ moves a margin in proportion to the cost, and one in ν by a constant.
-        some = np.sort(costs[:: len(costs) // 256 + 1])
-        typical = some[len(some) // 2] or costs.mean()
-        slope = 1 / typical if typical > 1e-150 else 0.0
-        distance = prices.margins(sample) / (1 + slope * costs)
+        margins = prices.margins(sample)
+        slope, pivot = tilt = _tilt(sample, margins, prices, ranks)
+        distance = margins / (1 + slope * np.abs(costs - pivot))
         tied = distance == 0
         edges = np.column_stack(
             [
@@ -55,12 +55,31 @@ class Band(NamedTuple):
         )
         if prices.budget:  # Where a floor binds as well, cheap ties are exchanged for dear ones.
             edges[prices.floors > 0, 2:] = -np.inf, np.inf
-        return cls(prices, slope, edges)
+        return cls(prices, tilt, edges)
 
     def fixes_in(self, groups: Groups) -> np.ndarray:
         """Mark the groups that lie clear of the band, on the side of treatment."""
         units = as_units(groups.values, groups.costs, groups.segments)
-        return _classify(*units, *self.prices, self.slope, self.edges)[0] == _IN
+        return _classify(*units, *self.prices, self.tilt, self.edges)[0] == _IN
+
+
+def _tilt(
+    sample: Groups, margins: np.ndarray, prices: Prices, ranks: np.ndarray
+) -> tuple[float, float]:
+    """Return how the doubt about a margin grows with the cost, and the cost where it is least."""
+    # An error in λ moves a margin in proportion to the cost, and one in ν by a constant.
+    costs = sample.costs
+    some = np.sort(costs[:: len(costs) // 256 + 1])
+    typical = some[len(some) // 2] or costs.mean()
+    if not typical > 1e-150:
+        return 0.0, 0.0
+    count = 2 * int(ranks.sum())
+    if prices.budget and prices.floors[-1] and 2 * len(ranks) < count < len(costs):
+        # With both prices free, the boundary turns about its own mean cost, as a fitted line does.
+        near = costs[(np.abs(margins) / (typical + costs)).argpartition(count)[:count]]
+        if (spread := near.std()) > 1e-3 * typical:
+            return float(1 / spread), float(near.mean())
+    return float(1 / typical), 0.0
 
 
 class Split(NamedTuple):
@@ -77,7 +96,7 @@ class Split(NamedTuple):
 
 def split(units: Units, *, band: Band) -> Split:
     """Sum the rows that the band fixes in, and merge those that it leaves open."""
-    sides, sums, counts = _classify(*units, *band.prices, band.slope, band.edges)
+    sides, sums, counts = _classify(*units, *band.prices, band.tilt, band.edges)
     rows = (sides == _OPEN).nonzero()[0]
     groups, group = merge_rows(units, rows)
     value, cost = sums.sum(axis=1).tolist()
@@ -86,7 +105,7 @@ def split(units: Units, *, band: Band) -> Split:
 
 def fixed_in(units: Units, *, band: Band) -> tuple[float, np.ndarray]:
     """Return the cost of the rows that the band fixes in, and their number in each segment."""
-    _, sums, counts = _classify(*units, *band.prices, band.slope, band.edges)
+    _, sums, counts = _classify(*units, *band.prices, band.tilt, band.edges)
     return float(sums[1].sum()), counts
 
 
@@ -120,9 +139,9 @@ def _margin(value: float, cost: float, price: float, shift: float) -> float:
 
 
 @kernel
-def _side(margin: float, cost: float, slope: float, edges: tuple[float, ...]) -> int:
+def _side(margin: float, cost: float, tilt: tuple[float, float], edges: tuple[float, ...]) -> int:
     below, above, cheapest, dearest = edges
-    scale, tied = 1 + slope * cost, margin == 0
+    scale, tied = 1 + tilt[0] * abs(cost - tilt[1]), margin == 0
     inside = (margin > above * scale) | (tied & (cost > 0) & (cost < cheapest))
     outside = (margin < below * scale) | (tied & (cost > dearest))
     return _OPEN - inside - 2 * outside
@@ -135,7 +154,7 @@ def _classify(
     segments: np.ndarray,
     price: float,
     shifts: np.ndarray,
-    slope: float,
+    tilt: tuple[float, float],
     edges: np.ndarray,
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     n = len(values)
@@ -148,13 +167,13 @@ def _classify(
             for i in range(start, end):
                 s = np.uint32(segments[i])
                 own = edges[s, 0], edges[s, 1], edges[s, 2], edges[s, 3]
-                side = _side(_margin(values[i], costs[i], price, shifts[s]), costs[i], slope, own)
+                side = _side(_margin(values[i], costs[i], price, shifts[s]), costs[i], tilt, own)
                 sides[i] = side
                 counts[s] += side == _IN
         else:  # Without the look-ups, the loop runs on vector registers.
             count = 0
             for i in range(start, end):
-                side = _side(_margin(values[i], costs[i], price, shift), costs[i], slope, edge)
+                side = _side(_margin(values[i], costs[i], price, shift), costs[i], tilt, edge)
                 sides[i] = side
                 count += side == _IN
             counts[0] += count
