@@ -1,7 +1,7 @@
 """`allocate` from Parquet to Parquet, on two workers of 1 GB each.
 
 The rows are the scores of simulation 1, and each partition is a region with its own mean effect.
-The larger run needs 12 GB of free disk.
+The largest run needs 25 GB of free disk.
 """
 
 import argparse
@@ -58,7 +58,7 @@ def run(n, folder):
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("rows", nargs="*", type=float, default=[2e7, 2e8])
+    parser.add_argument("rows", nargs="*", type=float, default=[2e7, 1e8, 2e8, 4e8])
     sizes = [int(rows) for rows in parser.parse_args().rows]
     settings = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "1GB"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster, Client(cluster):

@@ -37,8 +37,9 @@ def against_highs():
     header("n = 10,000", "Ours, ms", "HiGHS's better setting, s", "Times faster")
     for family in EASY:
         problem = draw(family, 10**4)
-        ours = seconds(solve_exact, *problem)
-        best = min((run.seconds for run in rivals(problem) if run.proven), default=None)
+        before, runs = seconds(solve_exact, *problem), rivals(problem)
+        ours = (before + seconds(solve_exact, *problem)) / 2  # The machine's speed drifts.
+        best = min((run.seconds for run in runs if run.proven), default=None)
         theirs = f"no proof in {RIVAL_SECONDS}" if best is None else f"{best:.2f}"
         ratio = f"over {RIVAL_SECONDS / ours:,.0f}" if best is None else f"{best / ours:,.0f}"
         row(family, f"{1e3 * ours:.1f}", theirs, ratio)

@@ -56,7 +56,7 @@ def first_call():
 
 
 if __name__ == "__main__":
-    solve_glc(*draw("sorted", 10**5))
+    solve_glc(*draw("sorted", 10**5))  # Leaves compiling out.
     speed()
     segments()
     first_call()

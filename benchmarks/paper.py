@@ -67,13 +67,11 @@ def with_error(draws, digits):
 def table1(runs):
     names = runs.columns[1:]
     header("n", *names)
-    for n, printed in TABLE_1.items():
-        draws, digits = runs[runs["n"] == n], (4, 4, 4, 1)
-        cells = [
-            f"{with_error(draws[name], d + (d == 1))} ({figure:.{d}f})"
-            for name, figure, d in zip(names, printed, digits, strict=False)
-        ]
-        row(n, *cells, with_error(draws[names[4]], 5))
+    for n, draws in runs.groupby("n"):
+        cells = [with_error(draws[name], d) for name, d in zip(names, (4, 4, 5, 2, 5), strict=True)]
+        for j, figure in enumerate(TABLE_1.get(n, ())):
+            cells[j] += f" ({figure:.{1 if j == 3 else 4}f})"
+        row(n, *cells)
 
 
 def table2():

@@ -9,11 +9,12 @@ from skpolicy import solvers
 
 SIZES = [10**k for k in range(2, 8)]
 RIVAL_SECONDS = 10
-RIVAL_MOST = 10**5  # Past this they run out of time before they have an allocation.
+RIVAL_MOST = 10**5  # They are already out of time here.
 
 
 def cell(time, unit, memory, gap, n):
-    return f"{time / unit:.3g} · {memory / (16 * n):.2g} · {gap:.0e}".replace("0e+00", "0")
+    ratios = (f"{float(f'{x:.2g}'):,g}" for x in (time / unit, memory / (16 * n)))
+    return " · ".join([*ratios, f"{gap:.0e}" if gap else "0"])
 
 
 def table(family):
