@@ -60,7 +60,7 @@ if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("rows", nargs="*", type=float, default=[2e7, 1e8, 2e8, 4e8])
     sizes = [int(rows) for rows in parser.parse_args().rows]
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "memory_limit": "1GB"}
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "memory_limit": "1GB"}
     with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster, Client(cluster):
         with tempfile.TemporaryDirectory() as folder:
             run(4 * PARTITION, Path(folder))  # Leaves the workers' imports out.

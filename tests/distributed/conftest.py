@@ -4,7 +4,7 @@ from distributed import Client, LocalCluster
 
 @pytest.fixture(scope="package")
 def cluster():
-    settings = {"host": "127.0.0.1", "dashboard_address": None, "silence_logs": 100}
+    settings = {"host": "127.0.0.1", "dashboard_address": "127.0.0.1:0", "silence_logs": 100}
     with LocalCluster(n_workers=2, threads_per_worker=1, **settings) as cluster:
         yield cluster
 
