@@ -47,8 +47,9 @@ def allocate(
     estimator : policy or Pipeline
         A fitted policy, or a fitted Pipeline or search that ends in one.
     ddf : dask.dataframe.DataFrame
-        The columns that `estimator` was fitted on. It is read now, and again whenever the
-        assignment is computed, so it must give the same rows in the same order each time.
+        The columns that `estimator` was fitted on, and any others, which are ignored. It is read
+        now, and again whenever the assignment is computed, so it must give the same rows in the
+        same order each time.
     total_budget : float, default=None
         Most to spend, in place of the policy's `budget` per head.
     min_treated : int, default=None
@@ -83,6 +84,9 @@ def allocate(
     _check(policy, ddf)
     policy = copy.copy(policy).set_params(scope="cohort")
     policy._totals(1, None, total_budget, min_treated)  # Refuse bad totals before the long part.
+    names = list(getattr((*stage.steps, policy)[0], "feature_names_in_", ddf.columns))
+    if set(names) < set(ddf.columns):
+        ddf = ddf[names]
     seed = None
     if policy.random_state is not None:
         seed = int(check_random_state(policy.random_state).randint(2**31 - 1))

@@ -41,6 +41,9 @@ def to_series(ddf: Any, assignments: list[Any], prints: list[Fingerprint], seed:
         for number, assignment in enumerate(assignments)
     ]
     (table,) = dask.persist(dask.delayed(list)(parts))
+    # Dask takes a step's output columns for those that it needs. Unless the first step keeps them
+    # all, a query may read the files twice, merge each read differently, and lose rows in the join.
+    ddf = ddf.map_partitions(_unchanged, enforce_metadata=False)
     places = ddf.map_partitions(_ones, meta=(None, np.int64)).cumsum()
     return ddf.map_partitions(_look_up, places, table, meta=("assignment", bool))
 
@@ -52,6 +55,10 @@ def _pack(
         drawn, assignment = assignment, np.empty_like(assignment)
         assignment[shuffled(len(drawn), seed, number)] = drawn
     return len(assignment), np.packbits(assignment), Fingerprint(rows, hashes)
+
+
+def _unchanged(frame: pd.DataFrame) -> pd.DataFrame:
+    return frame
 
 
 def _ones(frame: pd.DataFrame) -> pd.Series:

@@ -117,6 +117,23 @@ def test_the_assignment_lines_up_however_dask_merges_partitions(tmp_path, layout
             assert_array_equal(part["treat"], expected[part["id"]])
 
 
+@pytest.mark.parametrize(("n_files", "n_spare"), [(5, 1), (8, 1), (8, 3), (12, 6)])
+def test_no_row_is_lost_when_columns_are_selected_afterwards(tmp_path, n_files, n_spare):
+    table = scores(n=600)[["effect", "cost"]]
+    policy = GLCPolicy(0.8).fit(table)
+    table = table.assign(**{f"spare{i}": np.arange(600) for i in range(n_spare)})
+    dd.from_pandas(table, n_files).to_parquet(tmp_path)
+    ddf, expected = dd.read_parquet(tmp_path), policy.allocation_
+    treat = allocate(policy, ddf).assignment
+
+    decided = ddf.assign(treat=treat)
+    assert decided["treat"].sum().compute() == expected.n_treated
+    for column in ("cost", "spare0"):
+        assert_array_equal(decided[[column, "treat"]].compute()["treat"], expected.assignment)
+        total = (ddf[column] * treat).sum().compute()
+        assert total == pytest.approx(table[column] @ expected.assignment)
+
+
 def test_known_divisions_and_the_index_are_kept():
     table = scores(n=100).set_index(pd.date_range("2026-01-01", periods=100, name="day"))
     ddf = dd.from_pandas(table, npartitions=3)
