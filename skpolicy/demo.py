@@ -32,7 +32,8 @@ at least {coverage:.0%} to reach?
 
 Welfare is extra results collected per head. The sum was paid only to those who
 came, so its expected cost is learned too. We learn from the age and distance of
-{train:,} people, and judge on {test:,} people in other villages.
+{train:,} people, and judge on {test:,} people in other villages. Two covariates say
+little of who responds, so see whether targeting beats a simple rule at all.
 """
 
 

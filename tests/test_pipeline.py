@@ -129,3 +129,27 @@ def test_an_array_of_covariates_goes_with_a_y_that_keeps_its_index():
     X, y = TRAIN.X.to_numpy(), TRAIN.y.set_axis(np.arange(900)[::-1] * 2)
     pipe = pipeline(cost="x2").fit(X, y)
     assert pipe.score(X, y) == pipe.score(X, y.to_numpy())
+
+
+def test_scoring_a_fold_of_one_arm_warns_to_shuffle(fitted):
+    treated = TEST.treatment == 1
+    with pytest.warns(UserWarning, match=r"100% of these rows were treated.*shuffle"):
+        fitted.score(TEST.X[treated], TEST.y[treated])
+
+
+@pytest.mark.parametrize("value", [evaluate, make_welfare_scorer()])
+def test_a_target_from_other_rows_is_refused(fitted, value):
+    with pytest.raises(ValueError, match="indexes of X and y disagree"):
+        value(fitted, TEST.X[:450], TEST.y[450:])
+
+
+def test_a_flat_cost_does_not_turn_a_covariate_into_the_effect():
+    with pytest.raises(ValueError, match="put DRScores before the policy"):
+        GLCPolicy(5, cost=25).fit(TRAIN.X, TRAIN.y)
+
+
+def test_a_learned_cost_that_y_cannot_check_is_flagged():
+    y = make_target(TRAIN.outcome, TRAIN.treatment, cost=TRAIN.cost)
+    pipe = pipeline(cost=None, cost_model=LinearRegression()).fit(TRAIN.X, y)
+    with pytest.warns(UserWarning, match="spend is only a prediction"):
+        evaluate(pipe, TEST.X, TEST.y)

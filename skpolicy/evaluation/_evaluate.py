@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -71,7 +72,15 @@ def evaluate(
     stage, policy = split_estimator(estimator)
     table = stage.transform(X)
     cohort = Cohort(policy._read(table))
-    sample = Sample(cohort, read_evidence(table, y, sample_weight, source=X))
+    evidence = read_evidence(table, y, sample_weight, source=X)
+    learned = any(getattr(step, "cost_model", None) is not None for step in stage.steps)
+    if learned and evidence.spend is None:
+        warnings.warn(
+            "Costs are learned but y holds no spend, so the report's spend is only a prediction, "
+            "and its interval too narrow. Pass make_target(..., cost=realised_spend).",
+            stacklevel=2,
+        )
+    sample = Sample(cohort, evidence)
     decision = policy._decide(cohort)
     worth, outlay = sample.welfare(decision), sample.estimate(decision, sample.spend)
     nothing = None, Estimate(np.nan, np.full(cohort.size, np.nan))

@@ -157,6 +157,7 @@ class PolicyReport:
         ]
         if self.probably_over_budget:
             lines.append("The budget is probably EXCEEDED: all of spend's interval lies above it.")
+            lines.append("Unlike the plan, that uses any realised spend and sample weights.")
         if self.baseline is not None:
             low, high = self.gain_conf_int
             verdict = "beats" if low > 0 else "loses to" if high < 0 else "is not shown to beat"

@@ -25,7 +25,8 @@ class _WelfareScorer:
         treatment: Any = None,
     ) -> float:
         stage, policy = split_estimator(estimator)
-        return policy._net_welfare(stage.transform(X), y, sample_weight, treatment, self.cost_price)
+        table = stage.transform(X)
+        return policy._net_welfare(table, y, sample_weight, treatment, self.cost_price, X)
 
     def get_metadata_routing(self) -> MetadataRequest:
         request = MetadataRequest(owner=repr(self))

@@ -24,7 +24,7 @@ from skpolicy.policies._batch import (
     warn_if_small,
 )
 from skpolicy.policies._cohort import Cohort, Decision, Solver
-from skpolicy.policies._evidence import is_score_table, read_evidence
+from skpolicy.policies._evidence import is_score_table, read_evidence, refuse_covariates
 from skpolicy.policies._limits import Totals, check_labels, check_limits, segment_floors, to_totals
 from skpolicy.policies._rule import apply_rule, draw, learn_tie_shares, margins
 from skpolicy.policies._units import Units, has_names, read_units
@@ -84,6 +84,8 @@ class BasePolicy(BaseEstimator):
         """
         self._check_params()
         cohort = Cohort(self._parse(X))
+        if self.effect is None:
+            refuse_covariates(X, y)
         check_labels(self.segment_coverage, cohort.segment_sizes)
         totals, order = self._totals(cohort.size, cohort.segment_sizes), self._lottery(cohort)
         answer, assignment = cohort.assign(self._solver(), totals, order)
@@ -209,15 +211,15 @@ class BasePolicy(BaseEstimator):
         float
             The mean of assignment × score.
         """
-        return self._net_welfare(X, y, sample_weight, treatment, 0.0)
+        return self._net_welfare(X, y, sample_weight, treatment, 0.0, None)
 
     def _net_welfare(
-        self, X: Any, y: Any, sample_weight: Any, treatment: Any, cost_price: float
+        self, X: Any, y: Any, sample_weight: Any, treatment: Any, cost_price: float, source: Any
     ) -> float:
         cohort = Cohort(self._read(X))
         if y is None and treatment is None and not is_score_table(X):
             y = cohort.units.effect
-        scores, spend, weights = read_evidence(X, y, sample_weight, treatment)
+        scores, spend, weights = read_evidence(X, y, sample_weight, treatment, source=source)
         net = scores - cost_price * (cohort.units.cost if spend is None else spend)
         return float(np.average(self._decide(cohort).share * net, weights=weights))
 

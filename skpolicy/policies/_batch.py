@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from skpolicy.policies._limits import check_labels, segment_floors
+from skpolicy.scores._tables import spelling
 
 _SMALL = 10
 _LARGE = 100
@@ -24,12 +25,12 @@ def check_segments(
         check_labels(segment_coverage, labels)
     seen = set(fitted)
     new = [label for label in labels if label not in seen]
-    spelt = {str(label): label for label in fitted}
+    spelt = {spelling(label): label for label in fitted}
     for label in new:
-        if str(label) in spelt:
+        if spelling(label) in spelt:
             raise ValueError(
-                f"X has the segment {label!r}, where fit saw {spelt[str(label)]!r}. Give the "
-                "column the same type in both, or their floors would be set apart."
+                f"X has the segment {label!r}, where fit saw {spelt[spelling(label)]!r}. Give the "
+                "column the same type and spelling in both, or their floors would be set apart."
             )
     if scope == "unit" and segment_floors(segment_coverage, new):
         raise ValueError(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -34,6 +35,17 @@ def is_target(y: Any) -> bool:
     return len(shape) > 1 and shape[1] > 1
 
 
+def refuse_covariates(X: Any, y: Any) -> None:
+    """Refuse a trial's raw table, whose first column would pass for the effect."""
+    names = [name for name in getattr(X, "columns", ()) if isinstance(name, str)]
+    if len(names) > 1 and "effect" not in names and "treatment" in getattr(y, "columns", ()):
+        raise ValueError(
+            f"y holds a treatment, but X has no 'effect' among its columns {names[:8]}. If these "
+            "are covariates, put DRScores before the policy in a Pipeline. If they are scores, "
+            "name the column with effect=."
+        )
+
+
 def read_arms(y: Any) -> np.ndarray:
     """Return each held-out row's arm, or 0 for all if `y` holds scores. Refuse a single arm."""
     _require_y(y)
@@ -58,7 +70,7 @@ def read_evidence(
     table = as_frame(X)
     _require_y(y)
     rows = X if source is None else source
-    if _by_position(rows, y):
+    if not isinstance(rows, pd.DataFrame) or (source is None and _was_numbered(table, y)):
         rows = range(len(table))
     check_aligned(X=rows, y=y, sample_weight=sample_weight, treatment=treatment)
     weights = as_weights(sample_weight, len(table))
@@ -66,6 +78,7 @@ def read_evidence(
         return Evidence(as_numbers(y, "y"), None, weights)
     target = read_target(y, treatment)
     scores = dr_scores(table, target)
+    _warn_if_lopsided(target.treatment, table["propensity"].to_numpy(float), weights)
     return Evidence(scores, None if target.cost is None else dr_spend(table, target), weights)
 
 
@@ -77,11 +90,21 @@ def _require_y(y: Any) -> None:
         )
 
 
-def _by_position(table: Any, y: Any) -> bool:
-    if not isinstance(table, pd.DataFrame):
-        return True
+def _was_numbered(table: pd.DataFrame, y: Any) -> bool:
     # A stage numbers an array's rows from 0. That contradicts y only if y reorders those numbers.
-    if not isinstance(y, pd.Series | pd.DataFrame):
+    if not (is_score_table(table) and isinstance(y, pd.Series | pd.DataFrame)):
         return False
     numbered = table.index.equals(pd.RangeIndex(len(table)))
     return numbered and not y.index.isin(table.index).all()
+
+
+def _warn_if_lopsided(arms: np.ndarray, propensity: np.ndarray, weights: np.ndarray | None) -> None:
+    seen, expected = (np.average(x, weights=weights) for x in (arms, propensity))
+    chance = np.sqrt(expected * (1 - expected) / len(arms))
+    if abs(seen - expected) > max(0.25, 5 * chance):
+        warnings.warn(
+            f"{seen:.0%} of these rows were treated, but their propensities average "
+            f"{expected:.0%}, so their scores are not to be trusted. If the file is sorted by arm, "
+            "shuffle the splits: cv=KFold(shuffle=True).",
+            stacklevel=4,
+        )

@@ -66,6 +66,8 @@ def read_units(X: Any, effect: Any, cost: Any, segment: Any) -> Units:
             raise ValueError(
                 f"{role} must name a column of X{' or be a number' * (role == 'cost')}; got "
                 f"{name!r}. X has {_listed(names)}."
+                + f" After a stage, pass {role}= to DRScores."
+                * ("mu0" in names and role != "effect")
             )
 
     # Only columns with no names of their own go by position.

@@ -1,9 +1,10 @@
 """Covariates of any type, turned into the finite matrix that EconML needs.
 
 The recipe is plain data, one dict for each column in use, so that it outlives this module in a
-pickle. Its ``kind`` is "label", with the ``levels`` that get an indicator each and whether all
-were ``words``; or "number" or "date", with the ``fill`` for missing values, whether to ``flag``
-them, whether the value ``varies``, and the text ``markers``, such as "?", that stand for missing.
+pickle. Its ``kind`` is "label", with the ``levels`` that get an indicator each, the ``reference``
+that gets none, and whether all were ``words``; or "number" or "date", with the ``fill`` for missing
+values, whether to ``flag`` them, whether the value ``varies``, and the text ``markers``, such as
+"?", that stand for missing.
 """
 
 from __future__ import annotations
@@ -15,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from skpolicy.scores._diagnostics import warn
-from skpolicy.scores._tables import NUMERIC_KINDS, refuse_rows
+from skpolicy.scores._tables import NUMERIC_KINDS, refuse_rows, spelling
 
 Recipe = dict[str, dict[str, Any]]
 
@@ -25,8 +26,9 @@ _MIN_LEVEL_ROWS = 5
 _MAX_MARKERS = 3
 _DATE_KINDS = {"date", "datetime", "datetime64", "period"}
 _LOCAL_SPELLINGS = {
-    "date": r"\d{1,2}[-./ ](?:\d{1,2}|[^\W\d]{3,9})[-./ ]\d\d(?:\d\d)?(?: .*)?",
-    "number": r"[-+$€£\s]*\d[\d.,\s]*[%$€£]?",
+    "date": r"(?:\d{1,2}[-./ ]\d{1,2}[-./ ]|\d{1,2}[-./ ]?[^\W\d]{3,9}[-./ ]?"
+    r"|[^\W\d]{3,9} \d{1,2},? )\d\d(?:\d\d)?(?: .*)?",
+    "number": r"(?:USD|EUR|GBP)?[-+$€£\s]*\d[\d.,\s]*(?:[%$€£]|(?<= )[^\W\d]{1,7})?",
 }
 _MISSING = "<missing>"
 
@@ -38,9 +40,15 @@ def learn_recipe(frame: pd.DataFrame) -> Recipe:
     for name, column in frame.items():
         kind, markers = _kind(column)
         if kind == "label":
-            if levels := _common_levels(column):
+            reference, levels = _common_levels(column)
+            if levels:
                 words = _parse(pd.Series(_labels(column)[1]), "number").isna().all()
-                recipe[name] = {"kind": kind, "levels": levels, "words": bool(words)}
+                recipe[name] = {
+                    "kind": kind,
+                    "levels": levels,
+                    "reference": reference,
+                    "words": bool(words),
+                }
             continue
         values = _numbers(column, kind, markers)
         missing = np.isnan(values)
@@ -83,7 +91,7 @@ def sources(recipe: Recipe) -> list[str]:
 def _features(frame: pd.DataFrame, recipe: Recipe) -> Iterator[np.ndarray]:
     for name, step in recipe.items():
         if step["kind"] == "label":
-            yield from _indicators(frame[name], step["levels"], step["words"])
+            yield from _indicators(frame[name], step["levels"], step["reference"], step["words"])
             continue
         values = _numbers(frame[name], step["kind"], step["markers"])
         missing = np.isnan(values)
@@ -93,13 +101,22 @@ def _features(frame: pd.DataFrame, recipe: Recipe) -> Iterator[np.ndarray]:
             yield missing
 
 
-def _indicators(column: pd.Series, levels: list[str], words: bool) -> Iterator[np.ndarray]:
+def _indicators(
+    column: pd.Series, levels: list[str], reference: list[str], words: bool
+) -> Iterator[np.ndarray]:
     codes, labels = _labels(column)
-    if words and column.dtype.kind in "iuf":
+    known = pd.Index(levels + reference, dtype=object)
+    places = known.get_indexer(labels)
+    # A label that fit did not see may be one that it did, as another reader spells it.
+    spelt = pd.Series(range(len(known)), known.map(spelling))
+    spelt = spelt[~spelt.index.duplicated(keep=False)].to_dict()
+    for unseen in np.flatnonzero(places < 0):
+        places[unseen] = spelt.get(spelling(labels[unseen]), -1)
+    position = places[codes]
+    if words and column.dtype.kind in "biuf":
         # Recoded labels would all pass for unseen ones.
         rule = f"Column {column.name!r} of X must hold text, as it did in fit"
-        refuse_rows(codes >= 0, column, rule, "Restore the labels of")
-    position = pd.Index(levels, dtype=object).get_indexer(labels)[codes]
+        refuse_rows((codes >= 0) & (position < 0), column, rule, "Restore the labels of")
     return (position == level for level in range(len(levels)))
 
 
@@ -167,7 +184,7 @@ def _numbers(column: pd.Series, kind: str, markers: list[str]) -> np.ndarray:
         values = pd.to_timedelta(column.astype(object)).to_numpy() / np.timedelta64(1, "D")
     else:
         if column.dtype.kind not in "biuf":
-            parsed = _parse(column, kind)
+            parsed = _parse(column.astype(object).map(_unquoted), kind)
         values = parsed.to_numpy(dtype=float, na_value=np.nan)
     if column.dtype.kind not in ("M" if kind == "date" else "biuf"):
         rule = f"Column {column.name!r} of X must hold {kind}s, as it did in fit"
@@ -175,6 +192,11 @@ def _numbers(column: pd.Series, kind: str, markers: list[str]) -> np.ndarray:
     rule = f"Column {column.name!r} of X must not be infinite, though it may be NaN"
     refuse_rows(np.isinf(values), column, rule, "Correct")
     return values
+
+
+def _unquoted(cell: Any) -> Any:
+    # Dask turns a column of bools with gaps into text.
+    return {"True": 1, "False": 0}.get(cell, cell) if isinstance(cell, str) else cell
 
 
 def _labels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
@@ -194,11 +216,12 @@ def _labels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
     return codes, [*labels, _MISSING]
 
 
-def _common_levels(column: pd.Series) -> list[str]:
-    """Return the labels that get an indicator. Rare and unseen ones are 0 in all of them."""
+def _common_levels(column: pd.Series) -> tuple[list[str], list[str]]:
+    """Return the reference, if any, and the labels that get an indicator. The rest are 0 in all."""
     codes, labels = _labels(column)
     rows = pd.Series(np.bincount(codes % len(labels), minlength=len(labels)), labels)
     rows = rows[rows >= _MIN_LEVEL_ROWS].groupby(level=0).sum()
     common = rows.sort_values(ascending=False, kind="stable").iloc[:_MAX_LEVELS]
     # If they cover every row, one is redundant: the commonest becomes the reference.
-    return common.index[int(common.sum() == len(column)) :].tolist()
+    first = int(common.sum() == len(column))
+    return common.index[:first].tolist(), common.index[first:].tolist()

@@ -131,6 +131,15 @@ def as_labels(values: Any, name: str) -> pd.Categorical:
     return pd.Categorical.from_codes(codes, pd.Index(labels.tolist()))
 
 
+def spelling(label: Any) -> str:
+    """Return what stays of a label from one file to the next: "07" is 7.0, and "True" is "yes"."""
+    text = str(label).strip().casefold().removesuffix(" 00:00:00")
+    try:
+        return repr(float(text))
+    except ValueError:
+        return {"true": "yes", "false": "no"}.get(text, text)
+
+
 def as_weights(sample_weight: Any, n: int) -> np.ndarray | None:
     """Return weights for `n` rows, scaled to a mean of 1, or None if there are none."""
     if sample_weight is None:
@@ -179,7 +188,8 @@ def refuse_rows(bad: np.ndarray, values: Any, rule: str, remedy: str) -> None:
     if bad.any():
         first = int(bad.argmax())
         row = values.index[first] if isinstance(values, pd.Series | pd.DataFrame) else first
+        value = np.ravel(values)[first]
         raise ValueError(
-            f"{rule}; got {np.ravel(values)[first]} in row {row} "
+            f"{rule}; got {repr(str(value)) if isinstance(value, str) else value} in row {row} "
             f"({bad.sum()} of {len(bad)} rows). {remedy} those rows."
         )

@@ -118,8 +118,10 @@ def test_totals_are_checked():
 
 
 def test_new_segments_cannot_slip_past_a_floor():
-    renamed = SEGMENTED.assign(segment=["A", "A", "b", "b"])
-    with pytest.raises(ValueError, match=r"\['A'\], which fit never saw"):
+    with pytest.raises(ValueError, match="segment 'A', where fit saw 'a'"):
+        GLCPolicy(segment_coverage=0.5).fit(SEGMENTED).predict(SEGMENTED.replace("a", "A"))
+    renamed = SEGMENTED.assign(segment=["z", "z", "b", "b"])
+    with pytest.raises(ValueError, match=r"\['z'\], which fit never saw"):
         GLCPolicy(segment_coverage=0.5, scope="unit").fit(SEGMENTED).predict(renamed)
     with pytest.warns(UserWarning, match="spelt otherwise"):
         GLCPolicy(segment_coverage={"a": 0.5}).fit(SEGMENTED).predict(renamed)

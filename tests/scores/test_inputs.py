@@ -240,7 +240,7 @@ def test_a_splitter_must_keep_groups_whole():
         (RAW.drop(columns="member"), "now missing:\n- member"),
         (RAW.assign(extra=1), "unseen at fit time:\n- extra"),
         (RAW.iloc[:, ::-1], "same order"),
-        (RAW.assign(member="yes"), "'member' of X must hold numbers, as it did in fit; got yes"),
+        (RAW.assign(member="yes"), "'member' of X must hold numbers, as it did in fit; got 'yes'"),
         (RAW.assign(member=RAW["joined"]), "'member' of X must hold numbers"),
         (RAW.assign(joined="3/4/2021"), "'joined' of X must hold dates"),
         (RAW.assign(**{"home town": 2}), "'home town' of X must hold text, as it did in fit"),
@@ -276,3 +276,36 @@ def test_chance_is_not_warned_of():
     with warnings.catch_warnings(action="error"):
         default_stage().fit(RAW, lone_event)
         default_stage().fit(RAW, by_town, groups=town)
+
+
+@pytest.mark.parametrize(
+    ("in_fit", "later"),
+    [
+        (["01", "02"], [1, 2]),
+        (["1", "2"], ["1.0", "2.0"]),
+        (["yes", "no"], [True, False]),
+        (["south", "north"], ["South", " NORTH"]),
+        (
+            pd.Categorical(pd.to_datetime(["2021-01-01", "2021-06-01"])),
+            ["2021-01-01", "2021-06-01"],
+        ),
+        (np.array([True, False], object), ["True", "False"]),
+    ],
+)
+def test_a_label_spelt_otherwise_than_in_fit_keeps_its_effect(in_fit, later):
+    rng = np.random.default_rng(0)
+    group, arm = rng.integers(2, size=(2, 200))
+    X = pd.DataFrame({"group": pd.Series(in_fit)[group].reset_index(drop=True)})
+    y = make_target(3.0 * arm * group + rng.normal(0, 0.1, 200), arm)
+    stage = DRScores(propensity=0.5, cv=2, random_state=0).fit(X, y)
+    effects = stage.transform(pd.DataFrame({"group": later}))["effect"]
+    assert effects.tolist() == pytest.approx([0, 3], abs=0.2)
+
+
+@pytest.mark.parametrize("form", ["{}Sep{}", "September {}, {}", "USD {}{}", "{}.{} kg"])
+def test_dates_and_amounts_in_words_are_not_dropped_in_silence(form):
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"text": [form.format(1 + i % 28, 1900 + i) for i in range(100)]})
+    y = make_target(rng.normal(size=100), np.arange(100) % 2)
+    with pytest.warns(UserWarning, match="'text' of X seems to hold"):
+        DRScores(propensity=0.5, cv=2, random_state=0).fit(X, y)
