@@ -2,21 +2,16 @@
 
     python -m benchmarks.stage_scale --rows 100000 1000000
 
-Memory is read from ``getrusage``, in Linux's units.
+Memory is the resident peak, on Linux.
 """
 
 import argparse
-import resource
 import time
 from concurrent.futures import ProcessPoolExecutor
 
-from benchmarks._measure import header, row
+from benchmarks._measure import header, resident_peak, row
 from benchmarks.stage_studies import DESIGNS, simulate
 from skpolicy import DRScores, make_target
-
-
-def peak_bytes() -> int:
-    return 1024 * resource.getrusage(resource.RUSAGE_SELF).ru_maxrss
 
 
 def measure(method: str, n: int) -> tuple[float, float]:
@@ -25,9 +20,9 @@ def measure(method: str, n: int) -> tuple[float, float]:
     y, stage = make_target(study.outcome, study.treatment), DRScores(random_state=0)
     # A small fit loads the libraries.
     stage.fit(study.X[:500], y[:500])
-    before, start = peak_bytes(), time.process_time()
+    before, start = resident_peak(), time.process_time()
     getattr(stage, method)(study.X, y)
-    return time.process_time() - start, (peak_bytes() - before) / study.X.nbytes
+    return time.process_time() - start, (resident_peak() - before) / study.X.nbytes
 
 
 def main() -> None:

@@ -13,7 +13,7 @@ from skpolicy.distributed._series import Fingerprint, fingerprint, shuffled
 from skpolicy.evaluation._split import Stage
 from skpolicy.policies._base import BasePolicy
 from skpolicy.policies._units import Units as PolicyUnits
-from skpolicy.solvers._problem import Units, as_units
+from skpolicy.solvers._problem import Units, as_units, codes_for
 
 
 class Census(NamedTuple):
@@ -43,14 +43,10 @@ class Scored(NamedTuple):
         return dict(sizes)
 
     def coded(self, labels: list[Hashable]) -> list[Any]:
-        """Return shards in which a segment's code is its place in `labels`, or one past them."""
+        """Return shards that share the solvers' codes for `labels`."""
         if not any(census.segment_sizes for census in self.censuses):
             return self.shards
-        code = {label: i for i, label in enumerate(labels)}
-        tables = (
-            np.array([code.get(label, len(labels)) for label in census.segment_sizes], np.int32)
-            for census in self.censuses
-        )
+        tables = (codes_for(census.segment_sizes, labels) for census in self.censuses)
         return list(dask.persist(*map(dask.delayed(_recode), self.shards, tables)))
 
 

@@ -84,13 +84,14 @@ class Core:
         shares = self.population.deal(own, self._places, self._sizes)
         quotas = [(share, twins, pooled) for share in shares]
         if len(twins):
-            pools, local = zip(
-                *(np.unique(twins[place], return_inverse=True) for place in self._places),
-                strict=True,
-            )
-            spare = list(map(np.bincount, local, map(np.subtract, self._sizes, shares)))
-            more = self.population.deal(pooled, list(pools), spare)
-            quotas = list(zip(shares, (x.astype(np.int32) for x in local), more, strict=True))
+            pools, homes, spare = [], [], []
+            for place, sizes, share in zip(self._places, self._sizes, shares, strict=True):
+                pool, home = np.unique(twins[place], return_inverse=True)
+                pools.append(pool)
+                homes.append(home.astype(np.int32))
+                spare.append(np.bincount(home, sizes - share))
+            more = self.population.deal(pooled, pools, spare)
+            quotas = list(zip(shares, homes, more, strict=True))
         dtype = float if taken.dtype.kind == "f" else bool
         return self.population.keep(assign, self._splits, quotas, dtype=dtype)
 

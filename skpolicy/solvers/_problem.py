@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Hashable, Mapping, Sequence
+from collections.abc import Hashable, Iterable, Mapping, Sequence
 from numbers import Real
 from typing import Any, NamedTuple
 
@@ -173,5 +173,10 @@ def _encode(segments: Any, labels: Sequence[Hashable]) -> np.ndarray:
         raise ValueError(
             f"segments[{found.argmin()}] is missing. Give every unit a label, such as 'unknown'."
         )
+    return codes_for(seen, labels)[found]
+
+
+def codes_for(seen: Iterable[Hashable], labels: Sequence[Hashable]) -> np.ndarray:
+    """Return the code of each of `seen`: its place in `labels`, or one past them."""
     code = {label: i for i, label in enumerate(labels)}
-    return np.array([code.get(label, len(labels)) for label in seen], np.int32)[found]
+    return np.array([code.get(label, len(labels)) for label in seen], np.int32)

@@ -1,6 +1,7 @@
 """Every solver against enumeration, HiGHS and the paper's theory, on seeded random problems."""
 
 import warnings
+from dataclasses import replace
 
 import numpy as np
 import pytest
@@ -84,8 +85,15 @@ def check_infeasible(problem):
         assert type(caught.value) is InfeasibleError
     affordable = np.sort(problem.costs).cumsum() <= problem.budget * (1 + 5e-13)
     assert caught.value.max_treated == affordable.sum()
-    thrift = Problem(-problem.costs, problem.costs, np.inf, *list(vars(problem).values())[3:])
+    thrift = replace(problem, values=-problem.costs, budget=np.inf)
     assert caught.value.min_total_budget == pytest.approx(-highs(thrift, whole=False))
+
+
+def check_against_enumeration(problem):
+    if (optimum := enumerate_best(problem)) is None:
+        check_infeasible(problem)
+    else:
+        check_all(problem, optimum)
 
 
 @st.composite
@@ -101,8 +109,7 @@ def small_problems(draw):
 @settings(derandomize=True, database=None, deadline=None, max_examples=200)
 @given(small_problems())
 def test_any_small_problem_matches_enumeration(problem):
-    optimum = enumerate_best(problem)
-    check_infeasible(problem) if optimum is None else check_all(problem, optimum)
+    check_against_enumeration(problem)
 
 
 @each_family
@@ -110,8 +117,7 @@ def test_any_small_problem_matches_enumeration(problem):
 def test_small_problems_match_enumeration(family, segmented):
     for seed in range(12):
         problem = draw(family, 1 + seed, seed, segmented=segmented)
-        optimum = enumerate_best(problem)
-        check_infeasible(problem) if optimum is None else check_all(problem, optimum)
+        check_against_enumeration(problem)
 
 
 @each_family
@@ -151,8 +157,7 @@ def test_a_misleading_sample_cannot_change_the_answer(family, segmented, monkeyp
     monkeypatch.setattr(_core, "SMALL", 0)  # A sample of a few rows is often far off.
     for seed in range(4):
         problem = draw(family, 12, seed, segmented=segmented)
-        optimum = enumerate_best(problem)
-        check_infeasible(problem) if optimum is None else check_all(problem, optimum)
+        check_against_enumeration(problem)
 
 
 def test_the_band_widens_when_the_sample_misses_the_units_that_matter(monkeypatch):
