@@ -4,8 +4,6 @@ The data are from Rebecca Thornton, *The Demand for, and Impact of, Learning HIV
 shipped in the ``causaldata`` package.
 """
 
-from __future__ import annotations
-
 import argparse
 from collections.abc import Sequence
 from importlib.util import find_spec

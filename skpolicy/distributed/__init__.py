@@ -5,6 +5,6 @@ from importlib.util import find_spec
 if find_spec("dask") is None:
     raise ImportError("skpolicy.distributed needs Dask. Install skpolicy with its [dask] extra.")
 
-from skpolicy.distributed._allocate import allocate
+from ._allocate import allocate
 
 __all__ = ["allocate"]

@@ -1,7 +1,5 @@
 """From a fitted estimator and a Dask DataFrame to one allocation."""
 
-import copy
-from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
@@ -13,21 +11,9 @@ from sklearn.utils.validation import check_is_fitted
 from skpolicy.distributed._population import DaskPopulation
 from skpolicy.distributed._scoring import score_partitions
 from skpolicy.distributed._series import to_series
-from skpolicy.evaluation._split import split_estimator
-from skpolicy.policies._base import BasePolicy
-from skpolicy.policies._batch import check_segments
-from skpolicy.policies._limits import restate
-from skpolicy.solvers import Allocation, InfeasibleError
-from skpolicy.solvers._exact import allocate_exact
-from skpolicy.solvers._glc import allocate_glc
-from skpolicy.solvers._problem import check_constraints
-from skpolicy.solvers._rank_cut import allocate_rank_cut
-
-_SOLVERS: dict[str, Callable[..., Allocation]] = {
-    "exact": allocate_exact,
-    "glc": allocate_glc,
-    "rank_cut": allocate_rank_cut,
-}
+from skpolicy.evaluation import split_estimator
+from skpolicy.policies import restate
+from skpolicy.solvers import Allocation, InfeasibleError, check_constraints
 
 
 def allocate(
@@ -80,10 +66,15 @@ def allocate(
     >>> allocation.assignment.compute().tolist(), allocation.value
     ([True, True, False, False], 9.0)
     """
-    stage, policy = split_estimator(estimator)
-    _check(policy, ddf)
-    policy = copy.copy(policy).set_params(scope="cohort")
-    policy._totals(1, None, total_budget, min_treated)  # Refuse bad totals before the long part.
+    stage, decider = split_estimator(estimator)
+    check_is_fitted(policy := decider.policy)
+    if not isinstance(ddf, dd.DataFrame):
+        raise TypeError(
+            f"ddf must be a Dask DataFrame; got {type(ddf).__name__}. For a table in memory, "
+            "call the estimator's predict."
+        )
+    given = {"total_budget": total_budget, "min_treated": min_treated}
+    decider.totals(1, None, **given)  # Refuse bad totals before the long part.
     names = list(getattr((*stage.steps, policy)[0], "feature_names_in_", ddf.columns))
     if set(names) < set(ddf.columns):
         ddf = ddf[names]
@@ -91,13 +82,11 @@ def allocate(
     if policy.random_state is not None:
         seed = int(check_random_state(policy.random_state).randint(2**31 - 1))
 
-    scored = score_partitions(stage, policy, ddf, seed)
+    scored = score_partitions(stage, decider, ddf, seed)
     size, by_label = scored.size, scored.segment_sizes()
     if not size:
         raise ValueError("ddf has no rows. Check the filter that selected them.")
-    if policy.segment_coverage:
-        check_segments(policy.segment_coverage, policy.scope, list(by_label), policy.segments_)
-    totals = policy._totals(size, by_label, total_budget, min_treated)
+    totals = decider.totals(size, by_label, **given)
     constraints, labels = check_constraints(*totals)
     sizes = [by_label[label] for label in labels]
     sizes.append(size - sum(sizes))
@@ -106,19 +95,7 @@ def allocate(
     del scored  # Frees the workers' shards with the old codes.
 
     try:
-        allocation = _SOLVERS[policy._method](population, constraints, **policy._options())
+        allocation = decider.allocate(population, constraints)
     except InfeasibleError as error:
         raise restate(error, totals, size) from None
     return replace(allocation, assignment=to_series(ddf, allocation.assignment, prints, seed))
-
-
-def _check(policy: BasePolicy, ddf: Any) -> None:
-    check_is_fitted(policy)
-    policy._check_params()
-    if not isinstance(ddf, dd.DataFrame):
-        raise TypeError(
-            f"ddf must be a Dask DataFrame; got {type(ddf).__name__}. For a table in memory, "
-            "call the estimator's predict."
-        )
-    if policy._options().get("search") == "bisection":
-        raise ValueError("search='bisection' sorts all rows in memory. Use search='exact'.")

@@ -8,7 +8,7 @@ from typing import Any
 import dask
 import numpy as np
 
-from skpolicy.solvers._population import Population
+from skpolicy.solvers import Population
 
 
 class DaskPopulation(Population):

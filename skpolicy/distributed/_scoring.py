@@ -1,6 +1,5 @@
 """The one pass over the user's table: score each partition, and keep effect, cost and segment."""
 
-import copy
 from collections import Counter
 from collections.abc import Hashable
 from typing import Any, NamedTuple
@@ -9,11 +8,12 @@ import dask
 import numpy as np
 import pandas as pd
 
+from skpolicy._tables import Predictions
 from skpolicy.distributed._series import Fingerprint, fingerprint, shuffled
-from skpolicy.evaluation._split import Stage
-from skpolicy.policies._base import BasePolicy
-from skpolicy.policies._units import Units as PolicyUnits
-from skpolicy.solvers._problem import Units, as_units, codes_for
+from skpolicy.evaluation import Stage
+from skpolicy.policies import Decider
+from skpolicy.scores import DRScores, transform_for_allocation
+from skpolicy.solvers import Units, as_units, codes_for
 
 
 class Census(NamedTuple):
@@ -50,11 +50,9 @@ class Scored(NamedTuple):
         return list(dask.persist(*map(dask.delayed(_recode), self.shards, tables)))
 
 
-def score_partitions(stage: Stage, policy: BasePolicy, ddf: Any, seed: int | None) -> Scored:
+def score_partitions(stage: Stage, decider: Decider, ddf: Any, seed: int | None) -> Scored:
     """Score every partition, or raise the error of one that is at fault."""
-    # The labels can be judged only when those of all partitions are known.
-    reader = copy.copy(policy).set_params(segment_coverage=None)
-    model = dask.delayed((stage, reader, bool(policy.segment_coverage)), traverse=False)
+    model = dask.delayed((stage, decider), traverse=False)
     # Dask's full optimiser would merge small partitions, and so renumber them.
     frames = ddf.simplify().to_delayed(optimize_graph=False)
     score = dask.delayed(_score, nout=2)
@@ -64,30 +62,32 @@ def score_partitions(stage: Stage, policy: BasePolicy, ddf: Any, seed: int | Non
 
 
 def _score(
-    frame: pd.DataFrame, number: int, model: tuple[Stage, BasePolicy, bool], seed: int | None
+    frame: pd.DataFrame, number: int, model: tuple[Stage, Decider], seed: int | None
 ) -> tuple[Units, Census]:
-    stage, policy, by_segment = model
+    stage, decider = model
     effect, cost, codes, sizes = np.empty(0), np.empty(0), np.empty(0, np.int32), {}
     if len(frame):
         try:
-            units = _read(stage, policy, frame)
+            units = _read(stage, decider, frame)
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"In partition {number}: {error}") from error
         units = units if seed is None else units.take(shuffled(len(frame), seed, number))
         # Copies, since a view would keep all of the frame alive.
         effect, cost = units.effect.copy(), units.cost.copy()
-        if by_segment and units.labels:
+        if decider.policy.segment_coverage and units.labels:
             codes, sizes = units.codes, units.segment_sizes()
     return as_units(effect, cost, codes), Census(len(frame), sizes, fingerprint(frame))
 
 
-def _read(stage: Stage, policy: BasePolicy, frame: pd.DataFrame) -> PolicyUnits:
+def _read(stage: Stage, decider: Decider, frame: pd.DataFrame) -> Predictions:
+    policy = decider.policy
     *first, last = stage.steps or [policy]
     # The stage's outcome models are most of its work, and a policy that names no column skips them.
-    if hasattr(last, "_transform_for_allocation") and policy.effect is policy.cost is None:
-        return policy._parse(last._transform_for_allocation(Stage(tuple(first)).transform(frame)))
-    return policy._read(stage.transform(frame))
+    if isinstance(last, DRScores) and policy.effect is policy.cost is None:
+        table = transform_for_allocation(last, Stage(tuple(first)).transform(frame))
+        return decider.read_part(table, named=False)
+    return decider.read_part(stage.transform(frame), named=True)
 
 
 def _recode(units: Units, table: np.ndarray) -> Units:

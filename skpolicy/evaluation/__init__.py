@@ -1,12 +1,15 @@
 """What a policy is worth: reports, comparisons, budget curves and scorers."""
 
-from skpolicy._publish import publish
-from skpolicy.evaluation._compare import compare
-from skpolicy.evaluation._curve import budget_curve
-from skpolicy.evaluation._evaluate import evaluate
-from skpolicy.evaluation._rank_cut import RankCutDiagnostic, diagnose_rank_cut
-from skpolicy.evaluation._report import PolicyReport
-from skpolicy.evaluation._scorer import _WelfareScorer, make_welfare_scorer
+from skpolicy._compatibility import publish
+
+from ._compare import compare
+from ._curve import budget_curve
+from ._estimate import check_alpha
+from ._evaluate import evaluate
+from ._rank_cut import RankCutDiagnostic, diagnose_rank_cut
+from ._report import PolicyReport
+from ._scorer import _WelfareScorer, make_welfare_scorer
+from ._split import Stage, split_estimator
 
 __all__ = [
     "PolicyReport",

@@ -1,19 +1,15 @@
 """Allocations that ignore effects: what targeting has to beat."""
 
-from __future__ import annotations
-
 from collections.abc import Sequence
 from typing import NamedTuple
 
 import numpy as np
 
+from skpolicy._tables import EvaluationScores
 from skpolicy.evaluation._estimate import Estimate
-from skpolicy.evaluation._sample import Sample
-from skpolicy.policies._cohort import Cohort, Decision
-from skpolicy.policies._evidence import Evidence
-from skpolicy.policies._limits import Totals
-from skpolicy.solvers import InfeasibleError, solve_glc
-from skpolicy.solvers._problem import spend_limit
+from skpolicy.evaluation._held_out import HeldOut
+from skpolicy.policies import Cohort, Decision, Totals
+from skpolicy.solvers import InfeasibleError, allocate_glc, spend_limit
 
 
 class _Plan(NamedTuple):
@@ -25,7 +21,7 @@ class _Plan(NamedTuple):
 
 
 def best_baseline(
-    samples: Sequence[Sample], constraints: Sequence[Totals]
+    samples: Sequence[HeldOut], constraints: Sequence[Totals]
 ) -> tuple[str, Estimate] | None:
     """Return the name and welfare of the best baseline, or None if nothing is feasible.
 
@@ -41,18 +37,18 @@ def best_baseline(
     return max(pooled.items(), key=lambda baseline: baseline[1].value)
 
 
-def _baselines(sample: Sample, totals: Totals) -> dict[str, Estimate]:
+def _baselines(sample: HeldOut, totals: Totals) -> dict[str, Estimate]:
     """Value as many rows as the budget buys and as few as the floors allow, by lot and by cost."""
     units, n = sample.cohort.units, sample.cohort.size
     ones, budget = np.ones(n), spend_limit(totals.total_budget) / n
-    unweighted = Sample(sample.cohort, Evidence(units.cost, None, None))
+    unweighted = HeldOut(sample.cohort, EvaluationScores(units.cost, None, None))
 
     def plan(decision: Decision) -> _Plan:
         loads = (unweighted.estimate(decision, load) for load in (units.cost, ones))
         return _Plan(sample.welfare(decision), *loads)
 
     most, fewest = (
-        Cohort(units._replace(effect=effect)).decide(solve_glc, totals)
+        Cohort(units._replace(effect=effect)).decide(allocate_glc, totals)
         for effect in (ones, -units.cost)
     )
     sizes = sample.cohort.segment_sizes

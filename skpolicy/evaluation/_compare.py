@@ -1,17 +1,14 @@
 """Several fitted policies, valued on one set of scores."""
 
-from __future__ import annotations
-
 from collections.abc import Mapping
 from typing import Any
 
 import pandas as pd
 
+from skpolicy._tables import Outcomes, is_score_table
 from skpolicy.evaluation._estimate import check_alpha, read_clusters
-from skpolicy.evaluation._sample import Sample
+from skpolicy.evaluation._held_out import HeldOut
 from skpolicy.evaluation._split import split_estimator
-from skpolicy.policies._cohort import Cohort
-from skpolicy.policies._evidence import is_score_table, read_arms, read_evidence
 
 
 def compare(
@@ -59,17 +56,18 @@ def compare(
             f"{{'old': old, 'new': new}}; got {estimators!r}."
         )
     check_alpha(alpha)
-    read_arms(y)
+    outcomes = Outcomes.read(X, y, sample_weight)
+    outcomes.arms()
     clusters = read_clusters(groups, X)
     parts = [split_estimator(estimator) for estimator in estimators.values()]
     tables = [stage.transform(X) for stage, _ in parts]
     judge = next(filter(is_score_table, tables), tables[0])
-    evidence = read_evidence(judge, y, sample_weight, source=X)
+    evidence = outcomes.evaluation_scores(judge)
 
     rows, reference = [], None
-    for (_, policy), table in zip(parts, tables, strict=True):
-        cohort = Cohort(policy._read(table))
-        sample, decision = Sample(cohort, evidence), policy._decide(cohort)
+    for (_, decider), table in zip(parts, tables, strict=True):
+        cohort = decider.read(table)
+        sample, decision = HeldOut(cohort, evidence), decider.decide(cohort)
         welfare = sample.welfare(decision)
         reference = reference or welfare
         difference, error, (low, high) = (welfare - reference).summary(clusters, alpha)

@@ -1,8 +1,7 @@
 """Welfare over a grid of budgets and coverage floors, with one fit of the stage per fold."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable, Sequence
+from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
 
@@ -14,15 +13,12 @@ from sklearn.utils import _safe_indexing
 from sklearn.utils.parallel import Parallel, delayed
 from tqdm import tqdm
 
+from skpolicy._tables import Outcomes
 from skpolicy.evaluation._baselines import best_baseline
 from skpolicy.evaluation._estimate import Estimate, read_clusters
-from skpolicy.evaluation._sample import Sample
+from skpolicy.evaluation._held_out import HeldOut
 from skpolicy.evaluation._split import Stage, split_estimator
-from skpolicy.policies._base import BasePolicy
-from skpolicy.policies._cohort import Cohort, Decision
-from skpolicy.policies._evidence import read_arms, read_evidence
-from skpolicy.policies._limits import check_labels, check_limits
-from skpolicy.scores._tables import check_aligned
+from skpolicy.policies import Decider, check_labels, check_limits
 from skpolicy.solvers import InfeasibleError
 
 _COLUMNS = ["welfare", "std_error", "spend", "treated_share", "budget_price", "coverage_price"]
@@ -30,13 +26,8 @@ _BASELINE_COLUMNS = ["baseline_welfare", "gain", "gain_std_error"]
 
 
 class _Fold(NamedTuple):
-    sample: Sample
+    sample: HeldOut
     training_table: Any  # for a threshold to be fitted on; None if the sample sets its own
-
-    def decide(self, policy: BasePolicy) -> Decision:
-        if self.training_table is None:
-            return policy._solve(self.sample.cohort)
-        return policy.fit(self.training_table)._decide(self.sample.cohort)
 
 
 def budget_curve(
@@ -102,23 +93,22 @@ def budget_curve(
     1    0.50      True      1.5
     2    1.50      True      3.5
     """
-    stage, policy = split_estimator(estimator)
+    stage, decider = split_estimator(estimator)
+    policy = decider.policy
     floors = [policy.coverage] if coverages is None else _as_list(coverages, "coverages")
     caps = [np.inf if budget is None else budget for budget in _as_list(budgets, "budgets")]
     settings = [{"budget": budget, "coverage": floor} for floor in floors for budget in caps]
     for setting in settings:
         check_limits(**setting, segment_coverage=policy.segment_coverage)
-    clusters, arms = read_clusters(groups, X), read_arms(y)
-    policy._check_params()
+    clusters, outcomes = read_clusters(groups, X), Outcomes.read(X, y)
+    arms = outcomes.arms()
 
     if isinstance(cv, str) and cv == "prefit":
-        folds = [_Fold(_sample(stage, policy, X, y), None)]
+        folds = [_Fold(_held_out(stage, decider, X, outcomes), None)]
     else:
-        check_aligned(X=X, y=y)
         splits = _splits(cv, X, arms, clusters, random_state)
-        fits = [
-            delayed(_fit_fold)(stage, clone(policy), X, y, clusters, *split) for split in splits
-        ]
+        fit = partial(_fit_fold, stage, Decider(clone(policy)), X, y, outcomes, clusters)
+        fits = [delayed(fit)(*split) for split in splits]
         folds = _run(fits, "folds", n_jobs, prefer="processes")
         # A row that several folds hold out is still one draw.
         held_out = np.concatenate([test for _, test in splits])
@@ -126,7 +116,7 @@ def budget_curve(
     seen = {label for fold in folds for label in fold.sample.cohort.segment_sizes}
     check_labels(policy.segment_coverage, seen)
 
-    solves = [delayed(_value)(policy, setting, folds, clusters, baseline) for setting in settings]
+    solves = [delayed(_value)(decider, setting, folds, clusters, baseline) for setting in settings]
     columns = ["budget", "coverage", "feasible", *_COLUMNS]
     rows = _run(solves, "settings", n_jobs, prefer="threads")
     curve = pd.DataFrame(rows, columns=columns + (_BASELINE_COLUMNS if baseline else []))
@@ -155,34 +145,34 @@ def _run(tasks: Sequence, unit: str, n_jobs: int | None, prefer: str) -> list:
 
 def _fit_fold(
     stage: Stage,
-    policy: BasePolicy,
+    decider: Decider,
     X: Any,
     y: Any,
+    outcomes: Outcomes,
     clusters: np.ndarray | None,
     train: np.ndarray,
     test: np.ndarray,
 ) -> _Fold:
     groups = None if clusters is None else clusters[train]
     stage, training_table = stage.refit(_safe_indexing(X, train), _safe_indexing(y, train), groups)
-    sample = _sample(stage, policy, _safe_indexing(X, test), _safe_indexing(y, test))
-    return _Fold(sample, training_table if policy.scope == "unit" else None)
+    sample = _held_out(stage, decider, _safe_indexing(X, test), outcomes.take(test))
+    return _Fold(sample, training_table if decider.policy.scope == "unit" else None)
 
 
-def _sample(stage: Stage, policy: BasePolicy, X: Any, y: Any) -> Sample:
+def _held_out(stage: Stage, decider: Decider, X: Any, outcomes: Outcomes) -> HeldOut:
     table = stage.transform(X)
-    return Sample(Cohort(policy._read_fitted_or_not(table)), read_evidence(table, y, source=X))
+    return HeldOut(decider.read(table, fitted=False), outcomes.evaluation_scores(table))
 
 
 def _value(
-    policy: BasePolicy,
+    decider: Decider,
     setting: dict[str, float],
     folds: Sequence[_Fold],
     clusters: np.ndarray | None,
     baseline: bool,
 ) -> dict[str, Any]:
-    policy = clone(policy).set_params(**setting)
     try:
-        decisions = [fold.decide(policy) for fold in folds]
+        decisions = [decider.refit(rows.cohort, table, **setting) for rows, table in folds]
     except InfeasibleError:
         return setting | {"feasible": False}
     samples = [fold.sample for fold in folds]

@@ -9,8 +9,7 @@ from typing import Any
 import numpy as np
 from scipy.special import stdtrit
 
-from skpolicy.policies._limits import is_number
-from skpolicy.scores._tables import as_labels, check_aligned
+from skpolicy._tables import as_labels, check_aligned, is_number
 
 
 @dataclass(frozen=True)

@@ -1,23 +1,19 @@
 """The held-out value of one fitted policy."""
 
-from __future__ import annotations
-
 import warnings
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skpolicy._tables import Outcomes
 from skpolicy.evaluation._baselines import best_baseline
 from skpolicy.evaluation._estimate import Estimate, check_alpha, read_clusters
+from skpolicy.evaluation._held_out import HeldOut
 from skpolicy.evaluation._report import PolicyReport
-from skpolicy.evaluation._sample import Sample
 from skpolicy.evaluation._split import split_estimator
-from skpolicy.policies._base import BasePolicy
-from skpolicy.policies._cohort import Cohort, Decision
-from skpolicy.policies._evidence import read_arms, read_evidence
-from skpolicy.policies._limits import segment_floors
-from skpolicy.solvers._problem import spend_limit
+from skpolicy.policies import BasePolicy, Decision, segment_floors
+from skpolicy.solvers import spend_limit
 
 
 def evaluate(
@@ -67,12 +63,13 @@ def evaluate(
     (0.4, True, True)
     """
     check_alpha(alpha)
-    read_arms(y)
+    outcomes = Outcomes.read(X, y, sample_weight)
+    outcomes.arms()
     clusters = read_clusters(groups, X)
-    stage, policy = split_estimator(estimator)
-    table = stage.transform(X)
-    cohort = Cohort(policy._read(table))
-    evidence = read_evidence(table, y, sample_weight, source=X)
+    stage, decider = split_estimator(estimator)
+    table, policy = stage.transform(X), decider.policy
+    cohort = decider.read(table)
+    evidence = outcomes.evaluation_scores(table)
     learned = any(getattr(step, "cost_model", None) is not None for step in stage.steps)
     if learned and evidence.spend is None:
         warnings.warn(
@@ -80,8 +77,8 @@ def evaluate(
             "and its interval too narrow. Pass make_target(..., cost=realised_spend).",
             stacklevel=2,
         )
-    sample = Sample(cohort, evidence)
-    decision = policy._decide(cohort)
+    sample = HeldOut(cohort, evidence)
+    decision = decider.decide(cohort)
     worth, outlay = sample.welfare(decision), sample.estimate(decision, sample.spend)
     nothing = None, Estimate(np.nan, np.full(cohort.size, np.nan))
     name, baseline = best_baseline([sample], [decision.totals]) or nothing
@@ -120,14 +117,14 @@ def evaluate(
     )
 
 
-def _floors_met(sample: Sample, decision: Decision) -> bool:
+def _floors_met(sample: HeldOut, decision: Decision) -> bool:
     units, totals = sample.cohort.units, decision.totals
     floors = units.per_label(totals.min_treated_by_segment)
     treated = np.bincount(units.codes, decision.share, len(floors)) + 1e-6
     return bool(treated.sum() >= totals.min_treated and (treated >= floors).all())
 
 
-def _by_segment(policy: BasePolicy, sample: Sample, decision: Decision) -> pd.DataFrame | None:
+def _by_segment(policy: BasePolicy, sample: HeldOut, decision: Decision) -> pd.DataFrame | None:
     units, sizes = sample.cohort.units, sample.cohort.segment_sizes
     if not sizes:
         return None

@@ -1,19 +1,16 @@
 """How far a ranking by effect per cost is from the best rule: section 7 of Cerulli's paper."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from skpolicy._tables import as_frame
 from skpolicy.evaluation._report import figure
 from skpolicy.evaluation._split import split_estimator
-from skpolicy.policies._cohort import Cohort
-from skpolicy.policies._rule import margins
-from skpolicy.scores._tables import as_frame
-from skpolicy.solvers import NoFeasibleCutError, solve_lp, solve_rank_cut
+from skpolicy.policies import margins
+from skpolicy.solvers import NoFeasibleCutError, allocate_lp, allocate_rank_cut
 
 _REGIMES = {
     1: "Costs vary and the floor binds, so ranking by ratio misallocates: use GLCPolicy.",
@@ -124,19 +121,19 @@ def diagnose_rank_cut(estimator: Any, X: Any) -> RankCutDiagnostic:
     >>> found.regime, found.has_feasible_cut
     (1, False)
     """
-    stage, policy = split_estimator(estimator)
-    policy._check_params()
+    stage, decider = split_estimator(estimator)
+    policy = decider.policy
     if policy.segment_coverage:
         raise ValueError(
             "The rank-and-cut diagnostic covers one overall floor; got segment_coverage="
             f"{policy.segment_coverage!r}. Set it to None, or value the policies with compare."
         )
     table = stage.transform(X)
-    cohort = Cohort(policy._read_fitted_or_not(table))
+    cohort = decider.read(table, fitted=False)
     (effect, cost, _), n = cohort.units, cohort.size
-    totals = policy._totals(n, None)
-    lp, shares = cohort.assign(solve_lp, totals)
-    price, credit = lp.budget_price, lp.coverage_price
+    totals = decider.totals(n, None)
+    lp = cohort.assign(allocate_lp, totals)
+    shares, price, credit = lp.assignment, lp.budget_price, lp.coverage_price
 
     best = shares == 1
     if best.sum() < totals.min_treated:  # Two fractions sum to one row, and the cheaper fits.
@@ -144,7 +141,7 @@ def diagnose_rank_cut(estimator: Any, X: Any) -> RankCutDiagnostic:
     ranked, cut = _top_by_ratio(effect, cost, best)
     cut = cut if np.isfinite(cut) else price
     try:
-        has_feasible_cut = bool(cohort.assign(solve_rank_cut, totals))
+        has_feasible_cut = bool(cohort.assign(allocate_rank_cut, totals))
     except NoFeasibleCutError:
         has_feasible_cut = False
 

@@ -1,7 +1,5 @@
 """The report on one policy, as data and as text."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass, fields
 from html import escape
 

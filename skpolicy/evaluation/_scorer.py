@@ -1,15 +1,13 @@
 """Net welfare as a scikit-learn scorer."""
 
-from __future__ import annotations
-
 from dataclasses import dataclass
 from math import inf
 from typing import Any
 
 from sklearn.utils.metadata_routing import MetadataRequest
 
+from skpolicy._tables import is_number
 from skpolicy.evaluation._split import split_estimator
-from skpolicy.policies._limits import is_number
 
 
 @dataclass(frozen=True, repr=False)
@@ -24,9 +22,9 @@ class _WelfareScorer:
         sample_weight: Any = None,
         treatment: Any = None,
     ) -> float:
-        stage, policy = split_estimator(estimator)
-        table = stage.transform(X)
-        return policy._net_welfare(table, y, sample_weight, treatment, self.cost_price, X)
+        stage, decider = split_estimator(estimator)
+        given = {"sample_weight": sample_weight, "treatment": treatment}
+        return decider.net_welfare(stage.transform(X), X, y, self.cost_price, **given)
 
     def get_metadata_routing(self) -> MetadataRequest:
         request = MetadataRequest(owner=repr(self))

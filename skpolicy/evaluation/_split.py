@@ -1,7 +1,5 @@
 """An estimator taken apart: the stage that scores rows, and the policy that decides."""
 
-from __future__ import annotations
-
 from typing import Any, NamedTuple
 
 from sklearn.base import clone
@@ -9,7 +7,7 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from skpolicy.policies._base import BasePolicy
+from skpolicy.policies import BasePolicy, Decider
 
 
 class Stage(NamedTuple):
@@ -23,7 +21,7 @@ class Stage(NamedTuple):
             X = step.transform(X)
         return X
 
-    def refit(self, X: Any, y: Any, groups: Any = None) -> tuple[Stage, Any]:
+    def refit(self, X: Any, y: Any, groups: Any = None) -> tuple["Stage", Any]:
         """Return a fitted clone, and what a Pipeline would hand to the policy's `fit`."""
         steps = tuple(clone(step) for step in self.steps)
         for step in steps:
@@ -36,10 +34,10 @@ class Stage(NamedTuple):
         return Stage(steps), X
 
 
-def split_estimator(estimator: Any) -> tuple[Stage, BasePolicy]:
+def split_estimator(estimator: Any) -> tuple[Stage, Decider]:
     """Find the stage and the policy in a policy, Pipeline, FrozenEstimator or fitted search."""
     if isinstance(estimator, BasePolicy):
-        return Stage(()), estimator
+        return Stage(()), Decider(estimator)
     if isinstance(estimator, Pipeline):
         *first, last = (step for _, step in estimator.steps)
         stage, policy = split_estimator(last)

@@ -1,9 +1,10 @@
 """Pictures of budget curves and of the rank-and-cut diagnostic. Drawing needs matplotlib."""
 
-from skpolicy._publish import publish
-from skpolicy.plots._curve import BudgetCurveDisplay
-from skpolicy.plots._grid import BudgetCoverageDisplay
-from skpolicy.plots._rank_cut import RankCutDisplay
+from skpolicy._compatibility import publish
+
+from ._budget_coverage import BudgetCoverageDisplay
+from ._curve import BudgetCurveDisplay
+from ._rank_cut import RankCutDisplay
 
 __all__ = ["BudgetCoverageDisplay", "BudgetCurveDisplay", "RankCutDisplay"]
 

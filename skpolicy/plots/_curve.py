@@ -9,8 +9,7 @@ from typing import TYPE_CHECKING, Any, Self
 import numpy as np
 import pandas as pd
 
-from skpolicy.evaluation import budget_curve
-from skpolicy.evaluation._estimate import check_alpha
+from skpolicy.evaluation import budget_curve, check_alpha
 from skpolicy.plots._display import Display
 
 if TYPE_CHECKING:

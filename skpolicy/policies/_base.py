@@ -1,13 +1,10 @@
-"""The estimator that all policies share. A subclass names its solver and that solver's options."""
-
-from __future__ import annotations
+"""The estimator that all policies share. A subclass overrides `_allocate`."""
 
 from collections.abc import Hashable, Mapping
 from contextlib import suppress
-from dataclasses import replace
-from functools import partial
+from dataclasses import KW_ONLY
 from numbers import Integral
-from typing import Any, ClassVar, Self
+from typing import Any, ClassVar, Literal, Self
 
 import numpy as np
 import pandas as pd
@@ -15,7 +12,16 @@ from sklearn.base import BaseEstimator
 from sklearn.utils import check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skpolicy import solvers
+from skpolicy._compatibility import parameters
+from skpolicy._tables import (
+    Outcomes,
+    Predictions,
+    as_frame,
+    has_names,
+    is_score_table,
+    read_predictions,
+    refuse_covariates,
+)
 from skpolicy.policies._batch import (
     check_segments,
     warn_if_adrift,
@@ -23,44 +29,39 @@ from skpolicy.policies._batch import (
     warn_if_same_tickets,
     warn_if_small,
 )
-from skpolicy.policies._cohort import Cohort, Decision, Solver
-from skpolicy.policies._evidence import is_score_table, read_evidence, refuse_covariates
+from skpolicy.policies._cohort import Cohort, Decision
 from skpolicy.policies._limits import Totals, check_labels, check_limits, segment_floors, to_totals
 from skpolicy.policies._rule import apply_rule, draw, learn_tie_shares, margins
-from skpolicy.policies._units import Units, has_names, read_units
-from skpolicy.scores._tables import as_frame
-from skpolicy.solvers._problem import check_count, check_number
+from skpolicy.solvers import (
+    Allocation,
+    Constraints,
+    Population,
+    allocate_glc,
+    check_count,
+    check_number,
+)
 
 
+@parameters
 class BasePolicy(BaseEstimator):
     """Turn per-head constraints into totals, and call a solver."""
 
-    _method: ClassVar[str]
-    _option_names: ClassVar[tuple[str, ...]]
+    budget: float | None = None
+    coverage: float = 0.0
+    _: KW_ONLY
+    segment_coverage: float | Mapping[Any, float] | None = None
+    scope: Literal["cohort", "unit"] = "cohort"
+    effect: str | None = None
+    cost: str | float | None = None
+    segment: str | None = None
+    random_state: int | np.random.RandomState | None = None
+
+    # Whether the threshold has no price but the budget's, and whether the solver strays from it.
+    _by_ratio = _strays = False
 
     # Each of these has one meaning, so routing needs no set_*_request.
     __metadata_request__predict: ClassVar = {"total_budget": True, "min_treated": True}
     __metadata_request__score: ClassVar = {"sample_weight": True, "treatment": True}
-
-    def __init__(
-        self,
-        budget: float | None,
-        coverage: float,
-        segment_coverage: float | Mapping[Any, float] | None,
-        scope: str,
-        effect: str | None,
-        cost: str | float | None,
-        segment: str | None,
-        random_state: int | np.random.RandomState | None,
-    ) -> None:
-        self.budget = budget
-        self.coverage = coverage
-        self.segment_coverage = segment_coverage
-        self.scope = scope
-        self.effect = effect
-        self.cost = cost
-        self.segment = segment
-        self.random_state = random_state
 
     def fit(self, X: Any, y: Any = None) -> Self:
         """Solve the training cohort, and keep its prices as the threshold rule.
@@ -88,14 +89,13 @@ class BasePolicy(BaseEstimator):
             refuse_covariates(X, y)
         check_labels(self.segment_coverage, cohort.segment_sizes)
         totals, order = self._totals(cohort.size, cohort.segment_sizes), self._lottery(cohort)
-        answer, assignment = cohort.assign(self._solver(), totals, order)
-        rule = allocation = replace(answer, assignment=assignment)
-        if self._method == "exact" or self._options().get("search") == "bisection":
-            # These stray from the threshold, so they do not show what share of its ties to treat.
-            rule = replace(answer, assignment=cohort.assign(solvers.solve_glc, totals, order)[1])
+        rule = allocation = cohort.assign(self._allocate, totals, order)
+        if self._strays:  # Then it does not show what share of the threshold's ties to treat.
+            rule = cohort.assign(allocate_glc, totals, order)
         if self.scope == "unit" and totals != (np.inf, 0, {}) and is_score_table(X):
             with suppress(ValueError):  # No target, so no measure of the noise.
-                warn_if_fragile(margins(cohort.units, allocation), read_evidence(X, y).scores)
+                scores = Outcomes.read(X, y).evaluation_scores(X).scores
+                warn_if_fragile(margins(cohort.units, allocation), scores)
 
         validate_data(self, as_frame(X) if has_names(X) else X, skip_check_array=True)
         self.allocation_ = allocation
@@ -151,7 +151,7 @@ class BasePolicy(BaseEstimator):
             or self.segment_coverage
         ):
             warn_if_small(cohort.size, n_fitted)
-        return cohort.assign(self._solver(), totals, self._lottery(cohort))[1].astype(int)
+        return cohort.assign(self._allocate, totals, self._lottery(cohort)).assignment.astype(int)
 
     def predict_proba(self, X: Any) -> np.ndarray:
         """Give each row's chance of treatment: 0 or 1, except among tied rows.
@@ -211,7 +211,7 @@ class BasePolicy(BaseEstimator):
         float
             The mean of assignment × score.
         """
-        return self._net_welfare(X, y, sample_weight, treatment, 0.0, None)
+        return self._net_welfare(X, y, sample_weight, treatment, 0.0, X)
 
     def _net_welfare(
         self, X: Any, y: Any, sample_weight: Any, treatment: Any, cost_price: float, source: Any
@@ -219,7 +219,8 @@ class BasePolicy(BaseEstimator):
         cohort = Cohort(self._read(X))
         if y is None and treatment is None and not is_score_table(X):
             y = cohort.units.effect
-        scores, spend, weights = read_evidence(X, y, sample_weight, treatment, source=source)
+        outcomes = Outcomes.read(source, y, sample_weight, treatment)
+        scores, spend, weights = outcomes.evaluation_scores(X)
         net = scores - cost_price * (cohort.units.cost if spend is None else spend)
         return float(np.average(self._decide(cohort).share * net, weights=weights))
 
@@ -231,20 +232,14 @@ class BasePolicy(BaseEstimator):
                 f"row by row); got {self.scope!r}."
             )
 
-    def _options(self) -> dict[str, Any]:
-        return {name: getattr(self, name) for name in self._option_names}
+    def _allocate(self, population: Population, constraints: Constraints) -> Allocation:
+        """Solve one batch, which is held in one shard or in many."""
+        raise NotImplementedError
 
-    def _solver(self) -> Solver:
-        return partial(getattr(solvers, f"solve_{self._method}"), **self._options())
+    def _parse(self, X: Any) -> Predictions:
+        return read_predictions(X, self.effect, self.cost, self.segment)
 
-    def _parse(self, X: Any) -> Units:
-        return read_units(X, self.effect, self.cost, self.segment)
-
-    def _read_fitted_or_not(self, X: Any) -> Units:
-        """Return the columns of `X`, going by the names seen in `fit` if there was one."""
-        return self._read(X) if hasattr(self, "allocation_") else self._parse(X)
-
-    def _read(self, X: Any) -> Units:
+    def _read(self, X: Any) -> Predictions:
         """Return the checked columns of a batch for the fitted policy."""
         check_is_fitted(self)
         self._check_params()
@@ -293,8 +288,8 @@ class BasePolicy(BaseEstimator):
 
     def _solve(self, cohort: Cohort) -> Decision:
         """Return the decision that `cohort` calls for, whatever was fitted."""
-        decision = cohort.decide(self._solver(), self._totals(cohort.size, cohort.segment_sizes))
-        return decision._replace(by_ratio=self._method == "rank_cut")
+        decision = cohort.decide(self._allocate, self._totals(cohort.size, cohort.segment_sizes))
+        return decision._replace(by_ratio=self._by_ratio)
 
     def _lottery(self, cohort: Cohort) -> np.ndarray | None:
         if self.random_state is None:

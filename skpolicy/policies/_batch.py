@@ -1,7 +1,5 @@
 """Signs that a policy will miss its constraints on a batch."""
 
-from __future__ import annotations
-
 import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any
@@ -9,8 +7,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skpolicy._tables import spelling
 from skpolicy.policies._limits import check_labels, segment_floors
-from skpolicy.scores._tables import spelling
 
 _SMALL = 10
 _LARGE = 100

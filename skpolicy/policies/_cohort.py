@@ -1,19 +1,18 @@
 """Rows that share a budget, and decisions on them that do not depend on their order."""
 
-from __future__ import annotations
-
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
+from skpolicy._tables import Predictions
 from skpolicy.policies._limits import Totals, restate
-from skpolicy.policies._units import Units
-from skpolicy.solvers import Allocation, InfeasibleError
+from skpolicy.solvers import Allocation, Constraints, InfeasibleError, Population, pose
 
-Solver = Callable[..., Allocation]
+Solver = Callable[[Population, Constraints], Allocation]
 _Ties = tuple[np.ndarray, np.ndarray] | None
 
 
@@ -27,42 +26,38 @@ class Decision(NamedTuple):
     share: np.ndarray
     prices: Allocation
     totals: Totals
-    solved_on: Units | None = None
+    solved_on: Predictions | None = None
     by_ratio: bool = False
 
 
 class Cohort:
     """Rows prepared once, to be solved under any number of constraints."""
 
-    def __init__(self, units: Units) -> None:
+    def __init__(self, units: Predictions) -> None:
         self.units = units
         self.size = len(units.effect)
         self.segment_sizes = units.segment_sizes()
 
-    def assign(
-        self, solve: Solver, totals: Totals, order: np.ndarray | None = None
-    ) -> tuple[Allocation, np.ndarray]:
-        """Solve with ties going to the rows that come first in `order`.
-
-        Returns the solver's answer, and its assignment in the rows' own order.
-        """
+    def assign(self, solve: Solver, totals: Totals, order: np.ndarray | None = None) -> Allocation:
+        """Solve with ties going to the rows that come first in `order`."""
         effect, cost, segment = self.units if order is None else self.units.take(order)
         budget, floor, floors = totals
-        by_segment = {"segments": segment, "min_treated_by_segment": floors} if floors else {}
+        problem = pose(effect, cost, budget, floor, segment if floors else None, floors)
         try:
-            allocation = solve(effect, cost, budget, floor, **by_segment)
+            allocation = solve(*problem)
         except InfeasibleError as error:
             raise restate(error, totals, self.size) from None
-        if order is None:
-            return allocation, allocation.assignment
-        assignment = np.empty_like(allocation.assignment)
-        assignment[order] = allocation.assignment
-        return allocation, assignment
+        (assignment,) = allocation.assignment
+        if order is not None:
+            drawn, assignment = assignment, np.empty_like(assignment)
+            assignment[order] = drawn
+        return replace(allocation, assignment=assignment)
 
     def decide(self, solve: Solver, totals: Totals) -> Decision:
         """Solve, and let the rows that a solver cannot tell apart share their treatments."""
         floors = bool(totals.min_treated_by_segment)
-        prices, share = self.assign(solve, totals, self._neutral_order if floors else None)
+        prices = self.assign(solve, totals, self._neutral_order if floors else None)
+        share = prices.assignment
         if ties := (self._ties_within_segments if floors else self._ties):
             group, size = ties
             share = (np.bincount(group, share) / size)[group]

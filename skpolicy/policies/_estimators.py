@@ -1,20 +1,19 @@
 """The three policies: each is the shared estimator and one solver."""
 
-from __future__ import annotations
+from dataclasses import KW_ONLY
+from typing import Literal
 
-from collections.abc import Mapping
-from inspect import cleandoc
-from textwrap import dedent
-from typing import Any, Literal, TypeVar
-
-import numpy as np
-
+from skpolicy._compatibility import parameters
+from skpolicy._docstrings import documented
 from skpolicy.policies._base import BasePolicy
-
-_Scope = Literal["cohort", "unit"]
-_Floors = float | Mapping[Any, float] | None
-_Seed = int | np.random.RandomState | None
-_Class = TypeVar("_Class", bound=type)
+from skpolicy.solvers import (
+    Allocation,
+    Constraints,
+    Population,
+    allocate_exact,
+    allocate_glc,
+    allocate_rank_cut,
+)
 
 _PARAMETERS = """\
     budget : float or None, default=None
@@ -54,14 +53,11 @@ _ATTRIBUTES = """\
     feature_names_in_ : ndarray of shape (n_features_in_,)
         Their names, if all are strings."""
 
-
-def _documented(cls: _Class) -> _Class:
-    shared = {"parameters": dedent(_PARAMETERS), "attributes": dedent(_ATTRIBUTES)}
-    cls.__doc__ = cleandoc(cls.__doc__ or "") % shared
-    return cls
+_documented = documented(parameters=_PARAMETERS, attributes=_ATTRIBUTES)
 
 
 @_documented
+@parameters
 class GLCPolicy(BasePolicy):
     """Treat by the greedy Lagrangian rule with coverage (Cerulli's Algorithm 1).
 
@@ -93,33 +89,23 @@ class GLCPolicy(BasePolicy):
     array([1, 1, 1, 0])
     """
 
-    _method = "glc"
-    _option_names = ("search", "tol", "max_iter")
+    _: KW_ONLY
+    search: Literal["exact", "bisection"] = "exact"
+    tol: float = 0.05
+    max_iter: int = 100
 
-    def __init__(
-        self,
-        budget: float | None = None,
-        coverage: float = 0.0,
-        *,
-        segment_coverage: _Floors = None,
-        scope: _Scope = "cohort",
-        effect: str | None = None,
-        cost: str | float | None = None,
-        segment: str | None = None,
-        random_state: _Seed = None,
-        search: Literal["exact", "bisection"] = "exact",
-        tol: float = 0.05,
-        max_iter: int = 100,
-    ) -> None:
-        super().__init__(
-            budget, coverage, segment_coverage, scope, effect, cost, segment, random_state
+    @property
+    def _strays(self) -> bool:  # type: ignore[override]
+        return self.search == "bisection"
+
+    def _allocate(self, population: Population, constraints: Constraints) -> Allocation:
+        return allocate_glc(
+            population, constraints, search=self.search, tol=self.tol, max_iter=self.max_iter
         )
-        self.search = search
-        self.tol = tol
-        self.max_iter = max_iter
 
 
 @_documented
+@parameters
 class RankCutPolicy(BasePolicy):
     """Rank rows by effect per unit of cost and cut the list (Cerulli's Algorithm 2).
 
@@ -146,29 +132,17 @@ class RankCutPolicy(BasePolicy):
     array([1, 0, 1])
     """
 
-    _method = "rank_cut"
-    _option_names = ("fill",)
+    _by_ratio = True
 
-    def __init__(
-        self,
-        budget: float | None = None,
-        coverage: float = 0.0,
-        *,
-        segment_coverage: _Floors = None,
-        scope: _Scope = "cohort",
-        effect: str | None = None,
-        cost: str | float | None = None,
-        segment: str | None = None,
-        random_state: _Seed = None,
-        fill: bool = False,
-    ) -> None:
-        super().__init__(
-            budget, coverage, segment_coverage, scope, effect, cost, segment, random_state
-        )
-        self.fill = fill
+    _: KW_ONLY
+    fill: bool = False
+
+    def _allocate(self, population: Population, constraints: Constraints) -> Allocation:
+        return allocate_rank_cut(population, constraints, fill=self.fill)
 
 
 @_documented
+@parameters
 class ExactPolicy(BasePolicy):
     """Treat the set of rows with the highest predicted welfare, and prove it.
 
@@ -198,27 +172,18 @@ class ExactPolicy(BasePolicy):
     (array([1, 1, 0, 0]), 'optimal')
     """
 
-    _method = "exact"
-    _option_names = ("gap", "time_limit", "memory_limit")
+    _strays = True
 
-    def __init__(
-        self,
-        budget: float | None = None,
-        coverage: float = 0.0,
-        *,
-        segment_coverage: _Floors = None,
-        scope: _Scope = "cohort",
-        effect: str | None = None,
-        cost: str | float | None = None,
-        segment: str | None = None,
-        random_state: _Seed = None,
-        gap: float = 1e-9,
-        time_limit: float = 10.0,
-        memory_limit: float = 2**30,
-    ) -> None:
-        super().__init__(
-            budget, coverage, segment_coverage, scope, effect, cost, segment, random_state
+    _: KW_ONLY
+    gap: float = 1e-9
+    time_limit: float = 10.0
+    memory_limit: float = 2**30
+
+    def _allocate(self, population: Population, constraints: Constraints) -> Allocation:
+        return allocate_exact(
+            population,
+            constraints,
+            gap=self.gap,
+            time_limit=self.time_limit,
+            memory_limit=self.memory_limit,
         )
-        self.gap = gap
-        self.time_limit = time_limit
-        self.memory_limit = memory_limit

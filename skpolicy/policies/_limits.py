@@ -1,15 +1,12 @@
 """Constraints in the user's units (per head, shares) and in the solvers' (totals, counts)."""
 
-from __future__ import annotations
-
 from collections.abc import Collection, Hashable, Mapping
 from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from math import inf
-from numbers import Real
 from typing import Any, NamedTuple
 
-from skpolicy.solvers import InfeasibleError, NoFeasibleCutError
-from skpolicy.solvers._problem import count_for
+from skpolicy._tables import is_number
+from skpolicy.solvers import InfeasibleError, NoFeasibleCutError, count_for
 
 
 class Totals(NamedTuple):
@@ -18,11 +15,6 @@ class Totals(NamedTuple):
     total_budget: float
     min_treated: int
     min_treated_by_segment: dict[Hashable, int]
-
-
-def is_number(value: Any) -> bool:
-    """Tell whether `value` is a real number, and not a bool."""
-    return isinstance(value, Real) and not isinstance(value, bool)
 
 
 def check_limits(budget: Any, coverage: Any, segment_coverage: Any) -> None:

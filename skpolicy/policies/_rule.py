@@ -1,13 +1,11 @@
 """The threshold rule that an allocation's prices define, applied to rows one at a time."""
 
-from __future__ import annotations
-
 from collections.abc import Hashable, Iterator, Mapping
 
 import numpy as np
 import pandas as pd
 
-from skpolicy.policies._units import Units
+from skpolicy._tables import Predictions
 from skpolicy.solvers import Allocation
 
 # Effect follows from cost on the threshold, so the share to treat there is a function of cost:
@@ -18,7 +16,7 @@ _ROUNDING = 1e-9
 _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 
-def margins(units: Units, prices: Allocation) -> np.ndarray:
+def margins(units: Predictions, prices: Allocation) -> np.ndarray:
     """Return effect − λ·cost + ν + ν_segment, and exactly 0 for rows on the threshold."""
     charge = prices.budget_price * units.cost
     credit = prices.coverage_price + units.per_row(prices.segment_prices)
@@ -27,7 +25,7 @@ def margins(units: Units, prices: Allocation) -> np.ndarray:
     return margin
 
 
-def learn_tie_shares(units: Units, allocation: Allocation) -> TieShares:
+def learn_tie_shares(units: Predictions, allocation: Allocation) -> TieShares:
     """Record what share of the rows on the threshold `allocation` treats."""
     ties: TieShares = {}
     for label, rows in _on_threshold(units, margins(units, allocation), allocation.segment_prices):
@@ -36,7 +34,7 @@ def learn_tie_shares(units: Units, allocation: Allocation) -> TieShares:
     return ties
 
 
-def apply_rule(units: Units, prices: Allocation, ties: TieShares) -> np.ndarray:
+def apply_rule(units: Predictions, prices: Allocation, ties: TieShares) -> np.ndarray:
     """Return each row's probability of treatment."""
     margin = margins(units, prices)
     share = (margin > 0).astype(float)
@@ -60,7 +58,7 @@ def draw(share: np.ndarray, ids: pd.Index, rng: np.random.RandomState) -> np.nda
 
 
 def _on_threshold(
-    units: Units, margin: np.ndarray, floors: Mapping[Hashable, float]
+    units: Predictions, margin: np.ndarray, floors: Mapping[Hashable, float]
 ) -> Iterator[tuple[Hashable, np.ndarray]]:
     rows = np.flatnonzero(margin == 0)
     labels = [None, *floors]

@@ -1,7 +1,5 @@
 """Cross-fitting: the models that score new rows, and the training rows' out-of-fold values."""
 
-from __future__ import annotations
-
 from typing import Any
 
 import numpy as np
@@ -9,8 +7,9 @@ from sklearn.frozen import FrozenEstimator
 from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
-from skpolicy.scores._effect import EffectModel
-from skpolicy.scores._learners import (
+from skpolicy.scores._default._effect import EffectModel
+from skpolicy.scores._default._regressor import BlendedRegressor
+from skpolicy.scores._econml._adapter import (
     fit_dr_learner,
     fit_final_stage,
     fit_learner,
@@ -21,7 +20,6 @@ from skpolicy.scores._learners import (
     predict_means,
     seeded_copy,
 )
-from skpolicy.scores._stack import Stack
 from skpolicy.scores._study import Study
 
 _LARGE_STUDY = 20_000
@@ -67,10 +65,12 @@ class CrossFit:
             rows = self.study.take(train)
             with_arm = np.column_stack([rows.X, rows.treatment])
             self.outcome_models.append(
-                Stack("outcome", self.seed).fit(with_arm, rows.outcome, rows.weights)
+                BlendedRegressor("outcome", self.seed).fit(with_arm, rows.outcome, rows.weights)
             )
             if rows.propensity is None:
-                model = Stack("propensity", self.seed).fit(rows.X, rows.treatment, rows.weights)
+                model = BlendedRegressor("propensity", self.seed).fit(
+                    rows.X, rows.treatment, rows.weights
+                )
                 self.propensity_models.append(model)
 
     def _fit_effect(
@@ -112,7 +112,9 @@ def fit_cost(cost_model: Any, study: Study, seed: int) -> Any:
     """Return a model of the expected spend, fitted on the treated rows."""
     rows = study.take(np.flatnonzero(study.treatment))
     model: Any = (
-        Stack("cost", seed) if isinstance(cost_model, str) else seeded_copy(cost_model, seed)
+        BlendedRegressor("cost", seed)
+        if isinstance(cost_model, str)
+        else seeded_copy(cost_model, seed)
     )
     if rows.weights is None:
         return model.fit(rows.X, rows.spend)

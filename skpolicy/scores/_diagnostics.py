@@ -1,7 +1,5 @@
 """Warnings about studies that can be fitted, but probably do not say what the user thinks."""
 
-from __future__ import annotations
-
 import warnings
 
 import numpy as np

@@ -1,26 +1,15 @@
 """The stage's parameters: checked, and read from X where they name a column."""
 
-from __future__ import annotations
-
 from collections.abc import Iterable
-from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any
+from numbers import Integral
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skpolicy.scores._aipw import as_propensities
+from skpolicy._tables import Target, as_costs, as_labels, as_propensities, check_aligned, is_number
 from skpolicy.scores._diagnostics import warn
-from skpolicy.scores._learners import check_estimator
-from skpolicy.scores._tables import as_costs, as_labels, check_aligned
-from skpolicy.scores._target import Target
-
-if TYPE_CHECKING:
-    from skpolicy.scores._stage import DRScores
-
-
-def _is_number(value: Any) -> bool:
-    return isinstance(value, Real) and not isinstance(value, bool)
+from skpolicy.scores._econml._adapter import check_estimator
 
 
 def _has(value: Any, *methods: str) -> bool:
@@ -31,7 +20,7 @@ _RULES = {
     "cost": (
         "a column name, a finite number of at least 0, a function of X, or None",
         lambda v: (
-            v is None or isinstance(v, str) or callable(v) or (_is_number(v) and 0 <= v < np.inf)
+            v is None or isinstance(v, str) or callable(v) or (is_number(v) and 0 <= v < np.inf)
         ),
     ),
     "cost_model": (
@@ -44,13 +33,13 @@ _RULES = {
     ),
     "propensity": (
         "a column name, a number strictly between 0 and 1, or None to learn it",
-        lambda v: v is None or isinstance(v, str) or (_is_number(v) and 0 < v < 1),
+        lambda v: v is None or isinstance(v, str) or (is_number(v) and 0 < v < 1),
     ),
     "segment": ("a column name or None", lambda v: v is None or isinstance(v, str)),
     "preprocessor": ("a transformer or None", lambda v: v is None or _has(v, "fit", "transform")),
     "min_propensity": (
         "a number strictly between 0 and 0.5",
-        lambda v: _is_number(v) and 0 < v < 0.5,
+        lambda v: is_number(v) and 0 < v < 0.5,
     ),
     "cv": (
         "a number of folds of at least 2, a splitter, or a list of splits",
@@ -71,7 +60,7 @@ _RULES = {
 }
 
 
-def check_settings(stage: DRScores) -> None:
+def check_settings(stage: Any) -> None:
     """Refuse parameters that are wrong whatever the data."""
     for name, (allowed, accepts) in _RULES.items():
         if accepts(value := getattr(stage, name)):
@@ -91,7 +80,7 @@ def check_settings(stage: DRScores) -> None:
         check_estimator(stage.estimator)
 
 
-def check_cost_source(stage: DRScores, frame: pd.DataFrame, target: Target) -> None:
+def check_cost_source(stage: Any, frame: pd.DataFrame, target: Target) -> None:
     """Refuse a cost model with nothing to learn from, and warn of costs that go unused."""
     if stage.cost_model is not None:
         if target.cost is None:

@@ -1,7 +1,6 @@
 """`DRScores`, the transformer that turns a raw table into the score table."""
 
-from __future__ import annotations
-
+from dataclasses import KW_ONLY
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,16 +10,27 @@ from sklearn.base import BaseEstimator, TransformerMixin
 from sklearn.utils import Tags, check_random_state
 from sklearn.utils.validation import check_is_fitted, validate_data
 
-from skpolicy.scores._covariates import encode, learn_recipe, sources
+from skpolicy._compatibility import parameters
+from skpolicy._tables import (
+    Predictions,
+    as_frame,
+    as_labels,
+    as_weights,
+    check_aligned,
+    make_score_table,
+    read_target,
+    score_columns,
+)
 from skpolicy.scores._crossfit import CrossFit, cross_fit_cost, fit_cost, predict_cost
 from skpolicy.scores._diagnostics import warn_of_leaks, warn_of_overlap, warn_of_wrong_propensity
-from skpolicy.scores._learners import (
+from skpolicy.scores._econml._adapter import (
     is_dr_learner,
     predict_effect,
     predict_mean,
     predict_means,
     seeded_copy,
 )
+from skpolicy.scores._encoding._recipe import encode, learn_recipe, sources
 from skpolicy.scores._settings import (
     check_cost_source,
     check_settings,
@@ -29,12 +39,9 @@ from skpolicy.scores._settings import (
     read_segment,
 )
 from skpolicy.scores._study import Study, check_arms, shuffle_and_deal
-from skpolicy.scores._tables import as_frame, as_labels, as_weights, check_aligned
-from skpolicy.scores._target import read_target
-
-_COLUMNS = ["effect", "cost", "mu0", "mu1", "propensity"]
 
 
+@parameters
 class DRScores(TransformerMixin, BaseEstimator):
     """Estimate each row's effect and cost, and what it takes to judge a policy on it.
 
@@ -107,28 +114,16 @@ class DRScores(TransformerMixin, BaseEstimator):
     # Each of these has one meaning, so routing needs no set_fit_request.
     __metadata_request__fit: ClassVar = {"treatment": True, "sample_weight": True, "groups": True}
 
-    def __init__(
-        self,
-        estimator: Any = None,
-        *,
-        cost: Any = None,
-        cost_model: Any = None,
-        propensity: str | float | None = None,
-        segment: str | None = None,
-        preprocessor: Any = None,
-        min_propensity: float = 0.01,
-        cv: Any = 5,
-        random_state: int | np.random.RandomState | None = None,
-    ) -> None:
-        self.estimator = estimator
-        self.cost = cost
-        self.cost_model = cost_model
-        self.propensity = propensity
-        self.segment = segment
-        self.preprocessor = preprocessor
-        self.min_propensity = min_propensity
-        self.cv = cv
-        self.random_state = random_state
+    estimator: Any = None
+    _: KW_ONLY
+    cost: Any = None
+    cost_model: Any = None
+    propensity: str | float | None = None
+    segment: str | None = None
+    preprocessor: Any = None
+    min_propensity: float = 0.01
+    cv: Any = 5
+    random_state: int | np.random.RandomState | None = None
 
     def fit(
         self,
@@ -199,19 +194,19 @@ class DRScores(TransformerMixin, BaseEstimator):
             The score table.
         """
         frame, matrix = self._read(X)
-        columns = self._allocation_columns(X, frame, matrix)
+        predictions = self._predictions(X, frame, matrix)
         propensity = read_propensity(self.propensity, frame)
         if propensity is None:
             propensity = predict_mean(self.propensity_model_, matrix)
         elif is_dr_learner(self.estimator):
             matrix = np.column_stack([matrix, propensity])
-        columns |= _nuisance_columns(
+        nuisances = _nuisances(
             predict_means(self.outcome_model_, matrix),
             propensity,
             self.min_propensity,
             self._outcome_range,
         )
-        return self._table(columns, frame.index)
+        return make_score_table(frame.index, predictions, nuisances)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the score table's columns.
@@ -227,12 +222,7 @@ class DRScores(TransformerMixin, BaseEstimator):
             The names.
         """
         check_is_fitted(self)
-        return np.array(_COLUMNS + ["segment"] * (self.segment is not None), dtype=object)
-
-    def _transform_for_allocation(self, X: Any) -> pd.DataFrame:
-        """Return effect, cost and segment alone, without the work of the nuisance models."""
-        frame, matrix = self._read(X)
-        return self._table(self._allocation_columns(X, frame, matrix), frame.index)
+        return np.array(score_columns(self.segment is not None), dtype=object)
 
     def _fit(
         self, X: Any, y: Any, treatment: Any, sample_weight: Any, groups: Any, *, out_of_fold: bool
@@ -241,10 +231,7 @@ class DRScores(TransformerMixin, BaseEstimator):
         frame, target = as_frame(X), read_target(y, treatment)
         check_aligned(X=X, y=y, treatment=treatment, sample_weight=sample_weight, groups=groups)
         check_cost_source(self, frame, target)
-        columns = {
-            "cost": read_cost(self.cost, X, frame),
-            "segment": read_segment(self.segment, frame),
-        }
+        cost, segment = read_cost(self.cost, X, frame), read_segment(self.segment, frame)
         known = read_propensity(self.propensity, frame)
         weights = as_weights(sample_weight, len(frame))
         clusters = None if groups is None else pd.factorize(as_labels(groups, "groups").codes)[0]
@@ -278,14 +265,18 @@ class DRScores(TransformerMixin, BaseEstimator):
         fits = CrossFit(self.estimator, study, self.min_propensity, seed)
         warn_of_overlap(fits.raw_propensity, study.treatment, self.min_propensity)
         cost_model = None if self.cost_model is None else fit_cost(self.cost_model, study, seed)
+        table = None
         if out_of_fold:
             back = np.argsort(order)
-            columns["effect"] = span * fits.effects()[back]
-            columns |= _nuisance_columns(
-                fits.means[back], fits.propensity[back], self.min_propensity, outcome_range
-            )
             if cost_model is not None:
-                columns["cost"] = cross_fit_cost(self.cost_model, study, seed)[back]
+                cost = cross_fit_cost(self.cost_model, study, seed)[back]
+            table = make_score_table(
+                frame.index,
+                Predictions(span * fits.effects()[back], cost, segment),
+                _nuisances(
+                    fits.means[back], fits.propensity[back], self.min_propensity, outcome_range
+                ),
+            )
 
         # Nothing is stored before this point, so a fit that fails changes nothing.
         validate_data(self, _header(X, frame), skip_check_array=True)
@@ -297,7 +288,7 @@ class DRScores(TransformerMixin, BaseEstimator):
         self._columns = list(frame.columns)
         self._recipe = recipe
         self._outcome_range = outcome_range
-        return self._table(columns, frame.index) if out_of_fold else None
+        return table
 
     def _read(self, X: Any) -> tuple[pd.DataFrame, np.ndarray]:
         check_is_fitted(self)
@@ -309,21 +300,12 @@ class DRScores(TransformerMixin, BaseEstimator):
             frame = frame[self._columns] if same else frame.set_axis(self._columns, axis=1)
         return frame, encode(_preprocess(self.preprocessor_, frame), self._recipe)
 
-    def _allocation_columns(
-        self, X: Any, frame: pd.DataFrame, matrix: np.ndarray
-    ) -> dict[str, Any]:
+    def _predictions(self, X: Any, frame: pd.DataFrame, matrix: np.ndarray) -> Predictions:
         model = self.cost_model_
         cost = read_cost(self.cost, X, frame) if model is None else predict_cost(model, matrix)
-        return {
-            "cost": cost,
-            "segment": read_segment(self.segment, frame),
-            "effect": self._outcome_range[1] * predict_effect(self.estimator_, matrix),
-        }
-
-    def _table(self, columns: dict[str, Any], index: pd.Index) -> pd.DataFrame:
-        return pd.DataFrame(
-            {name: columns[name] for name in self.get_feature_names_out() if name in columns}, index
-        )
+        segment = read_segment(self.segment, frame)
+        effect = self._outcome_range[1] * predict_effect(self.estimator_, matrix)
+        return Predictions(effect, cost, segment)
 
     def __sklearn_tags__(self) -> Tags:
         tags = super().__sklearn_tags__()
@@ -331,6 +313,12 @@ class DRScores(TransformerMixin, BaseEstimator):
         tags.transformer_tags.preserves_dtype = []
         tags.input_tags.allow_nan = tags.input_tags.string = tags.input_tags.categorical = True
         return tags
+
+
+def transform_for_allocation(stage: DRScores, X: Any) -> pd.DataFrame:
+    """Return effect, cost and segment alone, without the work of the nuisance models."""
+    frame, matrix = stage._read(X)
+    return make_score_table(frame.index, stage._predictions(X, frame, matrix))
 
 
 def _header(X: Any, frame: pd.DataFrame) -> Any:
@@ -355,8 +343,8 @@ def _binary_range(outcome: np.ndarray) -> tuple[float, float]:
     return (low, high - low) if low < high and np.isin(outcome, [low, high]).all() else (0.0, 1.0)
 
 
-def _nuisance_columns(
+def _nuisances(
     means: np.ndarray, propensity: np.ndarray, bound: float, outcome_range: tuple[float, float]
-) -> dict[str, np.ndarray]:
+) -> tuple[np.ndarray, ...]:
     mu0, mu1 = (outcome_range[0] + outcome_range[1] * means).T
-    return {"mu0": mu0, "mu1": mu1, "propensity": propensity.clip(bound, 1 - bound)}
+    return mu0, mu1, propensity.clip(bound, 1 - bound)

@@ -1,7 +1,5 @@
 """The training rows as the models see them: numeric, shuffled and dealt into folds."""
 
-from __future__ import annotations
-
 from collections.abc import Iterator
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -22,7 +20,7 @@ class Study(NamedTuple):
     groups: np.ndarray | None
     fold: np.ndarray
 
-    def take(self, rows: np.ndarray) -> Study:
+    def take(self, rows: np.ndarray) -> "Study":
         """Return the study of `rows` alone."""
         return Study._make(None if values is None else values[rows] for values in self)
 

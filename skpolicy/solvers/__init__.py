@@ -1,16 +1,27 @@
-"""Allocation under a budget and floors: arrays in, an `Allocation` out."""
+"""Allocation under a budget and floors: arrays in, an `Allocation` out.
 
-from skpolicy._publish import publish
-from skpolicy.solvers._allocation import (
-    Allocation,
-    InfeasibleError,
-    NoFeasibleCutError,
-    SearchLimitWarning,
+The names beyond ``__all__`` are for the packages above, and may change in any release.
+"""
+
+from skpolicy._compatibility import publish
+
+from ._allocation import Allocation, InfeasibleError, NoFeasibleCutError, SearchLimitWarning
+from ._exact._solve import allocate_exact, solve_exact
+from ._glc import allocate_glc, solve_glc
+from ._lp import allocate_lp, solve_lp
+from ._population import Population, pose
+from ._problem import (
+    Constraints,
+    Units,
+    as_units,
+    check_constraints,
+    check_count,
+    check_number,
+    codes_for,
+    count_for,
+    spend_limit,
 )
-from skpolicy.solvers._exact import solve_exact
-from skpolicy.solvers._glc import solve_glc
-from skpolicy.solvers._lp import solve_lp
-from skpolicy.solvers._rank_cut import solve_rank_cut
+from ._rank_cut import allocate_rank_cut, solve_rank_cut
 
 __all__ = [
     "Allocation",

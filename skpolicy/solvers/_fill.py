@@ -4,16 +4,18 @@ from collections.abc import Callable
 
 import numpy as np
 
-from skpolicy.solvers._choice import Choice
+from skpolicy._jit import kernel
 from skpolicy.solvers._greedy import take_best
-from skpolicy.solvers._jit import kernel
 from skpolicy.solvers._population import Population
 from skpolicy.solvers._problem import Units
+from skpolicy.solvers._sharded import ShardedAllocation
 
 Ranking = Callable[[np.ndarray, np.ndarray], np.ndarray]
 
 
-def fill(population: Population, choice: Choice, limit: float, ranking: Ranking) -> Choice:
+def fill(
+    population: Population, choice: ShardedAllocation, limit: float, ranking: Ranking
+) -> ShardedAllocation:
     """Add units of positive value in the order of `ranking`, skipping those that do not fit.
 
     Each round, shards offer only their best few units that fit, as the room soon runs out.
@@ -36,7 +38,7 @@ def fill(population: Population, choice: Choice, limit: float, ranking: Ranking)
             order = order[: min(place[ends[k] : ends[k + 1]].max() for k in cut_short) + 1]
         picked = take_fitting(w, order, room)
         added = [offered[picked[ends[k] : ends[k + 1]]] for k, offered in enumerate(rows)]
-        choice = Choice(
+        choice = ShardedAllocation(
             population.keep(_add, choice.assignment, added),
             choice.value + float(v[picked].sum()),
             choice.cost + float(w[picked].sum()),

@@ -7,16 +7,17 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpolicy.solvers._allocation import Allocation
-from skpolicy.solvers._choice import Choice, in_memory
-from skpolicy.solvers._core import Core
-from skpolicy.solvers._feasibility import solve_relaxation
 from skpolicy.solvers._fill import fill, take_fitting
 from skpolicy.solvers._greedy import best_set
-from skpolicy.solvers._population import Population, pose
+from skpolicy.solvers._population import Population, pose, solver_docs
 from skpolicy.solvers._problem import Constraints, Floors, Units, check_count, check_number
-from skpolicy.solvers._vertex import TIE, Prices
+from skpolicy.solvers._relaxation._core import Core
+from skpolicy.solvers._relaxation._feasibility import solve_relaxation
+from skpolicy.solvers._relaxation._vertex import TIE, Prices
+from skpolicy.solvers._sharded import ShardedAllocation, in_memory
 
 
+@solver_docs
 def solve_glc(
     values: ArrayLike,
     costs: ArrayLike,
@@ -36,14 +37,7 @@ def solve_glc(
 
     Parameters
     ----------
-    values : array-like of shape (n_units,)
-        What treating each unit gains. May be negative.
-    costs : array-like of shape (n_units,)
-        What treating each unit costs. May be zero.
-    total_budget : float
-        The most that may be spent. May be zero or infinite.
-    min_treated : int, default=0
-        The fewest units that must be treated.
+    %(problem)s
     search : {"exact", "bisection"}, default="exact"
         "exact" finds the LP's own λ, and spends what is left on any unit of positive value.
         "bisection" is the search as printed, for replication, and gives its best feasible
@@ -52,20 +46,14 @@ def solve_glc(
         Bisection stops when at most this share of the budget is unspent.
     max_iter : int, default=100
         The most bisection steps.
-    segments : array-like of shape (n_units,), default=None
-        A label for each unit.
-    min_treated_by_segment : mapping, default=None
-        For some or all labels, the fewest of their units that must be treated.
+    %(segments)s
 
     Returns
     -------
     Allocation
         Its bound and prices are those of the LP.
 
-    Raises
-    ------
-    InfeasibleError
-        If the budget cannot pay for the floors.
+    %(raises)s
 
     Examples
     --------
@@ -78,11 +66,18 @@ def solve_glc(
 
 
 def allocate_glc(
-    population: Population, constraints: Constraints, *, search: str, tol: float, max_iter: int
+    population: Population,
+    constraints: Constraints,
+    *,
+    search: str = "exact",
+    tol: float = 0.05,
+    max_iter: int = 100,
 ) -> Allocation:
     """Run `solve_glc` on shards; bisection takes a single shard in memory."""
     if search not in ("exact", "bisection"):
         raise ValueError(f"search must be 'exact' or 'bisection'; got {search!r}.")
+    if search == "bisection" and not isinstance(population.shards[0], Units):
+        raise ValueError("search='bisection' sorts all rows in memory. Use search='exact'.")
     tol, max_iter = check_number("tol", tol), check_count("max_iter", max_iter, 1)
     core, vertex = solve_relaxation(population, constraints)
     if search == "exact":
@@ -92,17 +87,17 @@ def allocate_glc(
     return choice.report(population, core.bound(vertex), vertex.prices)
 
 
-def augment(core: Core, taken: np.ndarray, prices: Prices, limit: float) -> Choice:
+def augment(core: Core, taken: np.ndarray, prices: Prices, limit: float) -> ShardedAllocation:
     """Return `taken`, with what is left of the budget spent in order of score."""
     ranking = partial(_score, price=prices.budget * (1 + TIE))
-    return fill(core.population, Choice.of(core, taken), limit, ranking)
+    return fill(core.population, ShardedAllocation.of(core, taken), limit, ranking)
 
 
 def _score(values: np.ndarray, costs: np.ndarray, price: float) -> np.ndarray:
     return values - price * costs
 
 
-def _bisect(units: Units, constraints: Constraints, tol: float, max_iter: int) -> Choice:
+def _bisect(units: Units, constraints: Constraints, tol: float, max_iter: int) -> ShardedAllocation:
     values, costs = units.values.copy(), units.costs.copy()
     ones, segments = np.ones(len(values), np.int64), units.segments.copy()
 
@@ -111,11 +106,11 @@ def _bisect(units: Units, constraints: Constraints, tol: float, max_iter: int) -
         ranks[np.lexsort((costs, -scores))] = -np.arange(len(values))
         return best_set(ranks, costs, ones, segments, constraints.floor, constraints.floors)[0] > 0
 
-    def choose(chosen: np.ndarray) -> Choice:
+    def choose(chosen: np.ndarray) -> ShardedAllocation:
         value, cost = float(values[chosen].sum()), float(costs[chosen].sum())
-        return Choice([chosen], value, cost, int(chosen.sum()))
+        return ShardedAllocation([chosen], value, cost, int(chosen.sum()))
 
-    def select(price: float) -> Choice | None:
+    def select(price: float) -> ShardedAllocation | None:
         scores = _score(values, costs, price)
         core = forced(scores)
         room = constraints.limit - costs[core].sum()

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from skpolicy.solvers._jit import kernel
+from skpolicy._jit import kernel
 
 
 @kernel

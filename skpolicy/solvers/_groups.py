@@ -4,8 +4,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from skpolicy._jit import kernel
 from skpolicy.solvers._greedy import tally
-from skpolicy.solvers._jit import kernel
 from skpolicy.solvers._problem import Constraints, Units, as_units
 
 

@@ -3,12 +3,13 @@
 from numpy.typing import ArrayLike
 
 from skpolicy.solvers._allocation import Allocation, Status, relative_gap
-from skpolicy.solvers._choice import Choice, in_memory
-from skpolicy.solvers._feasibility import solve_relaxation
-from skpolicy.solvers._population import pose
-from skpolicy.solvers._problem import Floors
+from skpolicy.solvers._population import Population, pose, solver_docs
+from skpolicy.solvers._problem import Constraints, Floors
+from skpolicy.solvers._relaxation._feasibility import solve_relaxation
+from skpolicy.solvers._sharded import ShardedAllocation, in_memory
 
 
+@solver_docs
 def solve_lp(
     values: ArrayLike,
     costs: ArrayLike,
@@ -24,18 +25,8 @@ def solve_lp(
 
     Parameters
     ----------
-    values : array-like of shape (n_units,)
-        What treating each unit gains. May be negative.
-    costs : array-like of shape (n_units,)
-        What treating each unit costs. May be zero.
-    total_budget : float
-        The most that may be spent. May be zero or infinite.
-    min_treated : int, default=0
-        The fewest units that must be treated.
-    segments : array-like of shape (n_units,), default=None
-        A label for each unit.
-    min_treated_by_segment : mapping, default=None
-        For some or all labels, the fewest of their units that must be treated.
+    %(problem)s
+    %(segments)s
 
     Returns
     -------
@@ -44,10 +35,7 @@ def solve_lp(
         several prices are optimal, the lowest are given. The status is "optimal" unless sizes
         differ so much that rounding keeps the prices from proving a gap of 1e-9.
 
-    Raises
-    ------
-    InfeasibleError
-        If the budget cannot pay for the floors.
+    %(raises)s
 
     Examples
     --------
@@ -57,12 +45,15 @@ def solve_lp(
     >>> lp.value, lp.budget_price, lp.coverage_price
     (8.75, 2.25, 1.25)
     """
-    population, constraints = pose(
-        values, costs, total_budget, min_treated, segments, min_treated_by_segment
-    )
+    problem = pose(values, costs, total_budget, min_treated, segments, min_treated_by_segment)
+    return in_memory(allocate_lp(*problem))
+
+
+def allocate_lp(population: Population, constraints: Constraints) -> Allocation:
+    """Run `solve_lp` on shards."""
     core, vertex = solve_relaxation(population, constraints)
     value, cost, count = core.totals(vertex.taken)
-    choice = Choice(
+    choice = ShardedAllocation(
         core.assign(vertex.shares()),
         value + vertex.extra(core.groups.values),
         cost + vertex.extra(core.groups.costs),
@@ -70,4 +61,4 @@ def solve_lp(
     )
     bound = core.bound(vertex)
     status: Status = "optimal" if relative_gap(choice.value, bound) <= 1e-9 else "feasible"
-    return in_memory(choice.report(population, bound, vertex.prices, status))
+    return choice.report(population, bound, vertex.prices, status)

@@ -8,13 +8,30 @@ from typing import Any
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skpolicy._docstrings import documented
 from skpolicy.solvers._groups import Groups, merge_groups, merge_rows
-from skpolicy.solvers._problem import (
-    Constraints,
-    Floors,
-    Units,
-    check_constraints,
-    check_units,
+from skpolicy.solvers._problem import Constraints, Floors, Units, check_constraints, check_units
+
+solver_docs = documented(
+    problem="""\
+    values : array-like of shape (n_units,)
+        What treating each unit gains. May be negative.
+    costs : array-like of shape (n_units,)
+        What treating each unit costs. May be zero.
+    total_budget : float
+        The most that may be spent. May be zero or infinite.
+    min_treated : int, default=0
+        The fewest units that must be treated.""",
+    segments="""\
+    segments : array-like of shape (n_units,), default=None
+        A label for each unit.
+    min_treated_by_segment : mapping, default=None
+        For some or all labels, the fewest of their units that must be treated.""",
+    raises="""\
+    Raises
+    ------
+    InfeasibleError
+        If the budget cannot pay for the floors.""",
 )
 
 

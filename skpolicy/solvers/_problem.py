@@ -9,7 +9,7 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import ArrayLike
 
-from skpolicy.solvers._jit import kernel
+from skpolicy._jit import kernel
 
 # Half of the promised 1e-12; the other half covers the rounding of our own sums.
 ALLOWANCE = 5e-13

@@ -5,19 +5,20 @@ import math
 import numpy as np
 from numpy.typing import ArrayLike
 
+from skpolicy._jit import kernel
 from skpolicy.solvers import _fill
 from skpolicy.solvers._allocation import Allocation, NoFeasibleCutError
-from skpolicy.solvers._choice import Choice, in_memory
-from skpolicy.solvers._core import solve_core
-from skpolicy.solvers._feasibility import measure_limits, solve_relaxation
 from skpolicy.solvers._greedy import cutoffs, dot, tally
 from skpolicy.solvers._groups import Groups
-from skpolicy.solvers._jit import kernel
-from skpolicy.solvers._population import Population, pose
+from skpolicy.solvers._population import Population, pose, solver_docs
 from skpolicy.solvers._problem import Constraints, Floors
-from skpolicy.solvers._vertex import Prices, Vertex
+from skpolicy.solvers._relaxation._core import solve_core
+from skpolicy.solvers._relaxation._feasibility import measure_limits, solve_relaxation
+from skpolicy.solvers._relaxation._vertex import Prices, Vertex
+from skpolicy.solvers._sharded import ShardedAllocation, in_memory
 
 
+@solver_docs
 def solve_rank_cut(
     values: ArrayLike,
     costs: ArrayLike,
@@ -35,20 +36,10 @@ def solve_rank_cut(
 
     Parameters
     ----------
-    values : array-like of shape (n_units,)
-        What treating each unit gains. May be negative.
-    costs : array-like of shape (n_units,)
-        What treating each unit costs. May be zero.
-    total_budget : float
-        The most that may be spent. May be zero or infinite.
-    min_treated : int, default=0
-        The fewest units that must be treated.
+    %(problem)s
     fill : bool, default=False
         Whether to skip a unit that does not fit and go on, as in the paper's Appendix 2.
-    segments : array-like of shape (n_units,), default=None
-        A label for each unit.
-    min_treated_by_segment : mapping, default=None
-        For some or all labels, the fewest of their units that must be treated.
+    %(segments)s
 
     Returns
     -------
@@ -58,10 +49,7 @@ def solve_rank_cut(
         in free ones too, which rank last: the ratio is then -1e100, and `coverage_price` the
         harm at the cut.
 
-    Raises
-    ------
-    InfeasibleError
-        If the budget cannot pay for the floors.
+    %(raises)s
     NoFeasibleCutError
         If it can, but not in this order.
 
@@ -77,7 +65,7 @@ def solve_rank_cut(
 
 
 def allocate_rank_cut(
-    population: Population, constraints: Constraints, *, fill: bool
+    population: Population, constraints: Constraints, *, fill: bool = False
 ) -> Allocation:
     """Run `solve_rank_cut` on shards."""
     if not isinstance(fill, bool | np.bool_):
@@ -88,7 +76,7 @@ def allocate_rank_cut(
     cut = _find_cut(core.groups, core.constraints)
     if cut is None or not core.confirms(cut):
         core, cut = solve_core(population, constraints, _find_cut)
-    choice = Choice.of(core, cut.taken)
+    choice = ShardedAllocation.of(core, cut.taken)
     if dot(cut.taken, core.groups.costs) > core.constraints.limit:
         least, most, by_segment = measure_limits(population, constraints)
         raise NoFeasibleCutError(

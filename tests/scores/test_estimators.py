@@ -15,9 +15,8 @@ from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 
 from skpolicy import DRScores, make_target
-from skpolicy.scores import Stack
-from skpolicy.scores._aipw import dr_scores
-from skpolicy.scores._target import read_target
+from skpolicy._tables import dr_scores, read_target
+from skpolicy.scores import BlendedRegressor
 from tests.scores.helpers import linear_learner, quick_stage
 
 
@@ -84,7 +83,7 @@ def test_the_table_holds_the_scores_that_econml_fitted(trial):
 def fits(monkeypatch):
     """Record the model, X and weights of every fit of a linear or a default model."""
     calls = []
-    for cls in LinearRegression, LogisticRegression, Stack:
+    for cls in LinearRegression, LogisticRegression, BlendedRegressor:
 
         def fit(self, X, y, sample_weight=None, original=cls.fit):
             calls.append((getattr(self, "role", type(self).__name__), X, sample_weight))

@@ -15,7 +15,8 @@ from sklearn.model_selection import KFold, ShuffleSplit
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from skpolicy import DRScores, make_target
-from skpolicy.scores._covariates import encode, learn_recipe
+from skpolicy.scores import transform_for_allocation
+from skpolicy.scores._encoding._recipe import encode, learn_recipe
 from tests.scores.helpers import quick_stage
 
 N = 200
@@ -95,7 +96,7 @@ def test_a_row_scores_the_same_in_any_batch(fitted):
     whole = fitted.transform(RAW)
     parts = pd.concat(fitted.transform(RAW[a:b]) for a, b in [(0, 1), (1, 4), (4, 71), (71, N)])
     assert_frame_equal(parts, whole, check_exact=True)
-    assert_frame_equal(fitted._transform_for_allocation(RAW), whole[["effect", "cost"]])
+    assert_frame_equal(transform_for_allocation(fitted, RAW), whole[["effect", "cost"]])
 
 
 @pytest.mark.parametrize("blank", [np.nan, None, pd.NA])

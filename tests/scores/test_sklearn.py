@@ -108,7 +108,13 @@ def test_pickles_name_only_published_classes(trial, estimator):
     )
     published = {
         f"skpolicy.scores.{name}"
-        for name in ["DRScores", "EffectModel", "KnownOutcome", "KnownPropensity", "Stack"]
+        for name in [
+            "DRScores",
+            "EffectModel",
+            "KnownOutcome",
+            "KnownPropensity",
+            "BlendedRegressor",
+        ]
     }
     assert {name for name in named if name.startswith("skpolicy")} <= published
 

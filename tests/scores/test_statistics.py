@@ -11,9 +11,8 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from skpolicy import DRScores, make_target
-from skpolicy.scores import EffectModel, Stack
-from skpolicy.scores._aipw import dr_scores, dr_spend
-from skpolicy.scores._target import read_target
+from skpolicy._tables import dr_scores, dr_spend, read_target
+from skpolicy.scores import BlendedRegressor, EffectModel
 from tests.scores.helpers import linear_learner, quick_stage
 
 
@@ -95,7 +94,7 @@ def test_a_trial_sorted_by_arm_recovers_its_difference_in_means():
 def test_the_default_model_is_as_flexible_as_the_truth(truth, most_error):
     rng = np.random.default_rng(0)
     X, new = rng.standard_normal((2, 3000, 10))
-    model = Stack().fit(X, truth(X.T) + rng.standard_normal(3000))
+    model = BlendedRegressor().fit(X, truth(X.T) + rng.standard_normal(3000))
     assert np.mean((model.predict(new) - truth(new.T)) ** 2) ** 0.5 < most_error
 
 
@@ -107,7 +106,7 @@ def test_the_plug_in_helps_when_right_and_is_dropped_when_wrong():
         effect = X.sum(axis=1) / 4
         scores = effect + 3 * rng.standard_normal(n)
         plug_in = SimpleNamespace(predict=lambda Z: Z[:, -1] * believed(Z[:, :-1].sum(axis=1) / 4))
-        models = Stack().fit(X, scores), EffectModel([plug_in]).fit(X, scores)
+        models = BlendedRegressor().fit(X, scores), EffectModel([plug_in]).fit(X, scores)
         return [np.std(model.predict(X) - effect) for model in models]
 
     alone, steadied = errors(300, lambda effect: effect)

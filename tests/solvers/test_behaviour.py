@@ -9,6 +9,7 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
+from skpolicy._jit import kernel
 from skpolicy.datasets import make_simulation1
 from skpolicy.solvers import (
     InfeasibleError,
@@ -18,7 +19,6 @@ from skpolicy.solvers import (
     solve_lp,
     solve_rank_cut,
 )
-from skpolicy.solvers._jit import kernel
 from skpolicy.solvers._problem import count_for
 from tests.solvers.oracles import draw
 

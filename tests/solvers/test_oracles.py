@@ -12,12 +12,12 @@ from skpolicy.solvers import (
     InfeasibleError,
     NoFeasibleCutError,
     SearchLimitWarning,
-    _core,
     solve_exact,
     solve_glc,
     solve_lp,
     solve_rank_cut,
 )
+from skpolicy.solvers._relaxation import _core
 from tests.solvers.oracles import FAMILIES, Problem, best_prefix, draw, enumerate_best, highs
 
 each_family = pytest.mark.parametrize("family", FAMILIES)

@@ -1,0 +1,1 @@
+"""The default model, for effects, nuisances and costs."""

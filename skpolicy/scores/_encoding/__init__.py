@@ -1,0 +1,1 @@
+"""Covariates of any type, turned into a matrix."""
