@@ -6,8 +6,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpolicy._jit import kernel
-from skpolicy.solvers import _fill
 from skpolicy.solvers._allocation import Allocation, NoFeasibleCutError
+from skpolicy.solvers._fill import fill as fill_up
 from skpolicy.solvers._greedy import cutoffs, dot, tally
 from skpolicy.solvers._groups import Groups
 from skpolicy.solvers._population import Population, pose, solver_docs
@@ -89,7 +89,7 @@ def allocate_rank_cut(
             by_segment,
         )
     if fill:
-        choice = _fill.fill(population, choice, constraints.limit, _ratios)
+        choice = fill_up(population, choice, constraints.limit, _ratios)
     return choice.report(population, bound, cut.prices)
 
 

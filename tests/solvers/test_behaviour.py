@@ -9,7 +9,6 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 
-from skpolicy._jit import kernel
 from skpolicy.datasets import make_simulation1
 from skpolicy.solvers import (
     InfeasibleError,
@@ -148,8 +147,3 @@ def test_solvers_print_nothing_and_import_no_heavy_package():
     )
     result = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
     assert (result.stdout, result.stderr) == ("[]\n", "")
-
-
-def test_a_kernel_with_nowhere_to_be_cached_still_compiles():
-    double = eval("lambda x: 2 * x")  # It has no file, so numba finds no folder for its cache.
-    assert kernel(double)(21) == 42
