@@ -5,7 +5,7 @@ from collections.abc import Callable
 import numpy as np
 
 from skpolicy._jit import kernel
-from skpolicy.solvers._greedy import take_best
+from skpolicy.solvers._greedy import dot, take_best
 from skpolicy.solvers._population import Population
 from skpolicy.solvers._problem import Units
 from skpolicy.solvers._sharded import ShardedAllocation
@@ -26,7 +26,7 @@ def fill(
         offers = population.fetch(
             _offer, population.shards, choice.assignment, room=room, ranking=ranking, depth=depth
         )
-        rows, values, costs, cheapest = zip(*offers, strict=True)
+        rows, values, costs, free, cheapest = zip(*offers, strict=True)
         if min(cheapest) > room or not any(map(len, rows)):
             return choice
         v, w = np.concatenate(values), np.concatenate(costs)
@@ -36,12 +36,11 @@ def fill(
         if cut_short:  # Past a shard's last offer, its unseen units might come first.
             place = order.argsort()
             order = order[: min(place[ends[k] : ends[k + 1]].max() for k in cut_short) + 1]
-        picked = take_fitting(w, order, room)
-        added = [offered[picked[ends[k] : ends[k + 1]]] for k, offered in enumerate(rows)]
+        picked = take_fitting(w, np.concatenate(free), order, room)
         choice = ShardedAllocation(
-            population.keep(_add, choice.assignment, added),
-            choice.value + float(v[picked].sum()),
-            choice.cost + float(w[picked].sum()),
+            population.keep(_add, choice.assignment, rows, np.split(picked, ends[1:-1])),
+            choice.value + dot(picked, v),
+            choice.cost + dot(picked, w),
             choice.n_treated + int(picked.sum()),
         )
         if not cut_short or min(cheapest) > limit - choice.cost:
@@ -50,21 +49,23 @@ def fill(
 
 
 @kernel
-def take_fitting(costs: np.ndarray, order: np.ndarray, room: float) -> np.ndarray:
-    """Mark each unit in `order` that fits in what the earlier ones have left of `room`."""
-    picked, spent, error = np.zeros(len(costs), np.bool_), 0.0, 0.0
+def take_fitting(costs: np.ndarray, free: np.ndarray, order: np.ndarray, room: float) -> np.ndarray:
+    """Go through rows in `order`, and count their `free` units that fit in the `room` left."""
+    picked, spent, error = np.zeros(len(costs), np.int64), 0.0, 0.0
     for i in order:
-        term = costs[i] - error
-        if spent + term <= room:
-            picked[i] = True
+        left = room - spent + error
+        if costs[i] <= left:
+            picked[i] = free[i] if free[i] * costs[i] <= left else int(left / costs[i])
+            term = picked[i] * costs[i] - error
             spent, error = spent + term, ((spent + term) - spent) - term
     return picked
 
 
 def _offer(
     units: Units, assignment: np.ndarray, *, room: float, ranking: Ranking, depth: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, float]:
-    rows = ((units.costs <= room) & (units.values > 0) & ~assignment).nonzero()[0]
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
+    has_more = ~assignment if units.sizes is None else assignment < units.sizes
+    rows = ((units.costs <= room) & (units.values > 0) & has_more).nonzero()[0]
     values, costs = units.values[rows], units.costs[rows]
     cheapest = costs.min(initial=np.inf)
     if len(rows) > depth:
@@ -72,10 +73,10 @@ def _offer(
         take_best(keys, costs, free, np.empty(0, np.int32), np.array([depth]))
         best = (free == 0).nonzero()[0]
         rows, values, costs = rows[best], values[best], costs[best]
-    return rows, values, costs, cheapest
+    return rows, values, costs, units.sizes_at(rows) - assignment[rows], cheapest
 
 
-def _add(assignment: np.ndarray, rows: np.ndarray) -> np.ndarray:
+def _add(assignment: np.ndarray, rows: np.ndarray, more: np.ndarray) -> np.ndarray:
     assignment = assignment.copy()
-    assignment[rows] = True
+    assignment[rows] += more.astype(assignment.dtype)
     return assignment

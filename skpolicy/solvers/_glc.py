@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 
 from skpolicy.solvers._allocation import Allocation
 from skpolicy.solvers._fill import fill, take_fitting
-from skpolicy.solvers._greedy import best_set
+from skpolicy.solvers._greedy import best_set, dot
 from skpolicy.solvers._population import Population, pose, solver_docs
 from skpolicy.solvers._problem import Constraints, Floors, Units, check_count, check_number
 from skpolicy.solvers._relaxation._core import Core
@@ -99,25 +99,25 @@ def _score(values: np.ndarray, costs: np.ndarray, price: float) -> np.ndarray:
 
 def _bisect(units: Units, constraints: Constraints, tol: float, max_iter: int) -> ShardedAllocation:
     values, costs = units.values.copy(), units.costs.copy()
-    ones, segments = np.ones(len(values), np.int64), units.segments.copy()
+    sizes, segments = units.sizes_at(np.arange(len(values))), units.segments.copy()
 
     def forced(scores: np.ndarray) -> np.ndarray:
         ranks = np.empty(len(values))
         ranks[np.lexsort((costs, -scores))] = -np.arange(len(values))
-        return best_set(ranks, costs, ones, segments, constraints.floor, constraints.floors)[0] > 0
+        return best_set(ranks, costs, sizes, segments, constraints.floor, constraints.floors)[0]
 
     def choose(chosen: np.ndarray) -> ShardedAllocation:
-        value, cost = float(values[chosen].sum()), float(costs[chosen].sum())
-        return ShardedAllocation([chosen], value, cost, int(chosen.sum()))
+        totals = dot(chosen, values), dot(chosen, costs), int(chosen.sum())
+        return ShardedAllocation([chosen > 0 if units.sizes is None else chosen], *totals)
 
     def select(price: float) -> ShardedAllocation | None:
         scores = _score(values, costs, price)
         core = forced(scores)
-        room = constraints.limit - costs[core].sum()
+        room = constraints.limit - dot(core, costs)
         if room < 0:
             return None
         order = np.lexsort((costs, -scores))
-        return choose(core | take_fitting(costs, order[(~core & (scores > 0))[order]], room))
+        return choose(core + take_fitting(costs, sizes - core, order[scores[order] > 0], room))
 
     low, high = 0.0, 1.0
     while (best := select(high)) is None:

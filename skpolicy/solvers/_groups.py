@@ -31,11 +31,12 @@ class Groups(NamedTuple):
 def merge_rows(units: Units, rows: np.ndarray) -> tuple[Groups, np.ndarray]:
     """Return the groups among `rows`, and the group of each of those rows."""
     table = np.zeros(1 << (len(rows) * 4 // 3).bit_length(), np.int32)
-    group, first = _number_rows(*units, rows, table)
+    group, first = _number_rows(*units[:3], rows, table)
     del table
     first = rows[first]
     segments = units.segments[first] if len(units.segments) else np.zeros(len(first), np.int32)
-    return Groups(units.values[first], units.costs[first], np.bincount(group), segments), group
+    sizes = np.bincount(group, None if units.sizes is None else units.sizes[rows]).astype(np.int64)
+    return Groups(units.values[first], units.costs[first], sizes, segments), group
 
 
 def merge_groups(parts: list[Groups]) -> tuple[Groups, list[np.ndarray]]:
@@ -43,10 +44,9 @@ def merge_groups(parts: list[Groups]) -> tuple[Groups, list[np.ndarray]]:
     if len(parts) == 1:
         return parts[0], [np.arange(len(parts[0].sizes))]
     values, costs, sizes, segments = map(np.concatenate, zip(*parts, strict=True))
-    merged, group = merge_rows(as_units(values, costs, segments), np.arange(len(sizes)))
+    merged, group = merge_rows(as_units(values, costs, segments, sizes), np.arange(len(sizes)))
     ends = np.cumsum([len(part.sizes) for part in parts])
-    sizes = np.bincount(group, sizes).astype(np.int64)
-    return merged._replace(sizes=sizes), np.split(group, ends[:-1])
+    return merged, np.split(group, ends[:-1])
 
 
 def find_twins(groups: Groups) -> np.ndarray:

@@ -40,13 +40,18 @@ class Population:
 
     Both map a function over lists with an entry per shard, such as `shards` or what an earlier
     pass kept. A subclass may run them elsewhere, and hand out stand-ins for those entries.
+
+    `sizes` counts the units of each segment. `n_rows` is needed where rows stand for several.
     """
 
-    def __init__(self, shards: list[Any], labels: Sequence[Hashable], sizes: np.ndarray) -> None:
+    def __init__(
+        self, shards: list[Any], labels: Sequence[Hashable], sizes: np.ndarray, n_rows: int = 0
+    ) -> None:
         self.shards = shards
         self.labels = labels
         self.sizes = sizes
         self.size = int(sizes.sum())
+        self.n_rows = min(n_rows or self.size, self.size)
 
     def keep(self, function: Callable[..., Any], *lists: Sequence[Any], **shared: Any) -> list[Any]:
         """Run a pass whose results stay with the shards, for later passes."""
@@ -78,7 +83,7 @@ class Population:
     @cached_property
     def sample(self) -> Groups:
         """About n^⅔ / 2 rows, which balances the work on the sample with the work on the band."""
-        stride = 2 * max(self.size / len(self.sizes), 1.0) ** (1 / 3)
+        stride = 2 * max(self.n_rows / len(self.sizes), 1.0) ** (1 / 3) * (self.size / self.n_rows)
         seeds = range(len(self.shards))
         return merge_groups(self.fetch(_sample, self.shards, seeds, stride=stride))[0]
 
@@ -99,21 +104,30 @@ def pose(
     min_treated: int,
     segments: ArrayLike | None,
     min_treated_by_segment: Floors,
+    sizes: ArrayLike | None = None,
 ) -> tuple[Population, Constraints]:
-    """Check a solver's arguments and return the problem that they pose."""
+    """Check a solver's arguments and return the problem that they pose.
+
+    With `sizes`, each row stands for that many identical units. Totals and floors then count
+    units, and an assignment holds the number treated in each row.
+    """
     constraints, labels = check_constraints(total_budget, min_treated, min_treated_by_segment)
-    units = check_units(values, costs, segments, labels)
-    sizes = np.array([len(units.values)])
+    units = check_units(values, costs, segments, labels, sizes)
+    n_rows = len(units.values)
+    counts = np.array([n_rows if units.sizes is None else units.sizes.sum()])
     if labels:
-        sizes = np.bincount(units.segments, minlength=len(labels) + 1)
-    population = Population([units], labels, sizes)
+        counts = np.bincount(units.segments, units.sizes, len(labels) + 1).astype(np.int64)
+    population = Population([units], labels, counts, n_rows)
     population.check_labels(constraints)
     return population, constraints
 
 
 def _sample(units: Units, seed: int, *, stride: float) -> Groups:
-    """Draw a row from each stretch of `stride` rows, so that no row order can mislead."""
-    n = len(units.values)
+    """Draw a unit from each stretch of `stride` units, so that no row order can mislead."""
+    ends = None if units.sizes is None else units.sizes.cumsum()
+    n = len(units.values) if ends is None else ends[-1]
     starts = np.arange(0, n, stride)
-    rows = (starts + stride * np.random.default_rng(seed).random(len(starts))).astype(np.int64)
-    return merge_rows(units, rows[rows < n])[0]
+    drawn = (starts + stride * np.random.default_rng(seed).random(len(starts))).astype(np.int64)
+    drawn = drawn[drawn < n]
+    rows = drawn if ends is None else ends.searchsorted(drawn, "right")
+    return merge_rows(units._replace(sizes=None), rows)[0]

@@ -15,16 +15,26 @@ from skpolicy._jit import kernel
 ALLOWANCE = 5e-13
 # Keeps every sum and product of the inputs finite.
 LARGEST = 1e150
+# Keeps every count exact as a float, with bits to spare for the LP's fractions.
+MOST_UNITS = 2**48
 
 Floors = Mapping[Any, int] | None
 
 
 class Units(NamedTuple):
-    """Rows to choose from. `segments` holds codes, and is empty if no segment has a floor."""
+    """Rows to choose from, each of which stands for `sizes` units, or else for one.
+
+    `segments` holds codes, and is empty if no segment has a floor.
+    """
 
     values: np.ndarray
     costs: np.ndarray
     segments: np.ndarray
+    sizes: np.ndarray | None = None
+
+    def sizes_at(self, rows: np.ndarray) -> np.ndarray:
+        """Return the number of units in each of `rows`."""
+        return np.ones(len(rows), np.int64) if self.sizes is None else self.sizes[rows]
 
 
 class Constraints(NamedTuple):
@@ -93,7 +103,11 @@ def check_constraints(
 
 
 def check_units(
-    values: ArrayLike, costs: ArrayLike, segments: ArrayLike | None, labels: Sequence[Hashable]
+    values: ArrayLike,
+    costs: ArrayLike,
+    segments: ArrayLike | None,
+    labels: Sequence[Hashable],
+    sizes: ArrayLike | None,
 ) -> Units:
     """Return the rows as read-only arrays, which are views of the input where possible."""
     v, w = _check_array("values", values, -LARGEST), _check_array("costs", costs, 0.0)
@@ -112,12 +126,16 @@ def check_units(
             "values, costs and segments are Series whose indexes disagree. Align them, or pass "
             "arrays to match them by position."
         )
-    return as_units(v, w, codes if labels else codes[:0])
+    counts = None if sizes is None else _check_sizes(np.asarray(sizes), len(v))
+    return as_units(v, w, codes if labels else codes[:0], counts)
 
 
-def as_units(*arrays: np.ndarray) -> Units:
+def as_units(
+    values: np.ndarray, costs: np.ndarray, segments: np.ndarray, sizes: np.ndarray | None = None
+) -> Units:
     """Return read-only views, so that kernels compile for one kind of array only."""
-    return Units(*map(_read_only, arrays))
+    counts = None if sizes is None else _read_only(sizes)
+    return Units(_read_only(values), _read_only(costs), _read_only(segments), counts)
 
 
 def _read_only(array: np.ndarray) -> np.ndarray:
@@ -155,6 +173,19 @@ def _check_array(name: str, given: ArrayLike, least: float) -> np.ndarray:
             rule = "not be negative. Count a saving as part of the unit's value"
         raise ValueError(f"{name}[{row}] is {array[row]}, but {name} must {rule}.")
     return array
+
+
+def _check_sizes(sizes: np.ndarray, n_rows: int) -> np.ndarray:
+    if sizes.shape != (n_rows,) or sizes.dtype.kind not in "iu":
+        raise ValueError(
+            f"sizes must hold an integer for each of the {n_rows} rows; got {sizes.dtype} of "
+            f"shape {sizes.shape}."
+        )
+    if sizes.min() < 0:
+        raise ValueError(f"sizes[{sizes.argmin()}] is {sizes.min()}, but must not be negative.")
+    if not 0 < (total := sizes.sum(dtype=float)) <= MOST_UNITS:
+        raise ValueError(f"sizes must add up to between 1 and {MOST_UNITS}; got {total:.0f}.")
+    return sizes.astype(np.int64, copy=False)
 
 
 def _encode(segments: Any, labels: Sequence[Hashable]) -> np.ndarray:

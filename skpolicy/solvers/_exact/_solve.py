@@ -162,16 +162,17 @@ def _measure_grids(
 
 
 def _misfits(units: Units, *, steps: tuple[float, float]) -> tuple[float, float]:
-    return misfit(units.values, 1, steps[0]), misfit(units.costs, 1, steps[1])
+    sizes = 1 if units.sizes is None else units.sizes
+    return misfit(units.values, sizes, steps[0]), misfit(units.costs, sizes, steps[1])
 
 
 def _reach(population: Population, prices: Prices, most: float) -> float:
     """Return the margin within which, to judge by the sample, lie `most` distinct rows."""
-    if population.size <= most:
+    if population.n_rows <= most:
         return math.inf
     sample = population.sample
     # Rows drawn once stand for the rows not drawn (Good and Turing).
-    rows = np.where(sample.sizes == 1, population.size / sample.sizes.sum(), 1.0)
+    rows = np.where(sample.sizes == 1, population.n_rows / sample.sizes.sum(), 1.0)
     distances = np.abs(prices.margins(sample))
     order = distances.argsort()
     return float(np.append(distances[order], math.inf)[rows[order].cumsum().searchsorted(most)])

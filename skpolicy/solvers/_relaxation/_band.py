@@ -13,7 +13,7 @@ from skpolicy.solvers._groups import Groups, merge_rows
 from skpolicy.solvers._problem import Units, as_units
 from skpolicy.solvers._relaxation._vertex import TIE, Prices
 
-_OUT, _IN, _OPEN = 0, 1, 2
+_OUT, _IN, _OPEN, _EMPTY = 0, 1, 2, 4
 _BLOCK = 256  # Rows per partial sum; short sums keep the rounding within the allowance.
 
 
@@ -119,16 +119,19 @@ def clearance(units: Units, part: Split, *, prices: Prices) -> tuple[float, floa
 
     Where that is negative, only the sign is right.
     """
-    return _clearance(*units, part.sides, *prices)
+    return _clearance(*units[:3], part.sides, *prices)
 
 
 def assign(
-    part: Split, quota: tuple[np.ndarray, np.ndarray, np.ndarray], *, dtype: type
+    units: Units, part: Split, quota: tuple[np.ndarray, np.ndarray, np.ndarray], *, dtype: type
 ) -> np.ndarray:
     """Return the assignment, handing each group's quota to its earliest rows."""
     own, twins, pooled = quota
-    assignment = (part.sides == _IN).astype(dtype, copy=False)
-    _hand_out(assignment, part.rows, part.group, own.copy(), twins, pooled.copy())
+    inside = part.sides == _IN
+    assignment = inside if units.sizes is None else inside * units.sizes
+    assignment = assignment.astype(np.result_type(assignment, dtype), copy=False)
+    sizes = units.sizes_at(part.rows)
+    assignment[part.rows] = _hand_out(sizes, part.group, own.copy(), twins, pooled.copy())
     return assignment
 
 
@@ -152,6 +155,7 @@ def _classify(
     values: np.ndarray,
     costs: np.ndarray,
     segments: np.ndarray,
+    sizes: np.ndarray | None,
     price: float,
     shifts: np.ndarray,
     tilt: tuple[float, float],
@@ -168,26 +172,33 @@ def _classify(
                 s = np.uint32(segments[i])
                 own = edges[s, 0], edges[s, 1], edges[s, 2], edges[s, 3]
                 side = _side(_margin(values[i], costs[i], price, shifts[s]), costs[i], tilt, own)
-                sides[i] = side
-                counts[s] += side == _IN
+                size = 1 if sizes is None else sizes[i]
+                sides[i] = side if size else _EMPTY
+                counts[s] += size * (side == _IN)
         else:  # Without the look-ups, the loop runs on vector registers.
             count = 0
             for i in range(start, end):
                 side = _side(_margin(values[i], costs[i], price, shift), costs[i], tilt, edge)
-                sides[i] = side
-                count += side == _IN
+                size = 1 if sizes is None else sizes[i]
+                sides[i] = side if size else _EMPTY
+                count += size * (side == _IN)
             counts[0] += count
-        sums[0, block], sums[1, block] = _sum_inside(values, costs, sides, start, end)
+        sums[0, block], sums[1, block] = _sum_inside(values, costs, sizes, sides, start, end)
     return sides, sums, counts
 
 
 @summing_kernel
 def _sum_inside(
-    values: np.ndarray, costs: np.ndarray, sides: np.ndarray, start: int, end: int
+    values: np.ndarray,
+    costs: np.ndarray,
+    sizes: np.ndarray | None,
+    sides: np.ndarray,
+    start: int,
+    end: int,
 ) -> tuple[float, float]:
     value = cost = 0.0
     for i in range(start, end):
-        inside = np.float64(np.int32(sides[i] & _IN))
+        inside = np.float64(np.int32(sides[i] & _IN)) * (1 if sizes is None else sizes[i])
         value += values[i] * inside
         cost += costs[i] * inside
     return value, cost
@@ -217,19 +228,15 @@ def _clearance(
 
 @kernel
 def _hand_out(
-    assignment: np.ndarray,
-    rows: np.ndarray,
-    group: np.ndarray,
-    own: np.ndarray,
-    twins: np.ndarray,
-    pooled: np.ndarray,
-) -> None:
-    for j in range(len(rows)):
+    sizes: np.ndarray, group: np.ndarray, own: np.ndarray, twins: np.ndarray, pooled: np.ndarray
+) -> np.ndarray:
+    shares = np.empty(len(sizes))
+    for j in range(len(sizes)):
         g = group[j]
-        share = min(own[g], 1.0)
-        own[g] -= share
+        shares[j] = min(own[g], sizes[j])
+        own[g] -= shares[j]
         if len(twins):
-            more = min(pooled[twins[g]], 1.0 - share)
+            more = min(pooled[twins[g]], sizes[j] - shares[j])
             pooled[twins[g]] -= more
-            share += more
-        assignment[rows[j]] = share
+            shares[j] += more
+    return shares

@@ -19,7 +19,7 @@ from skpolicy.solvers._problem import Constraints
 from skpolicy.solvers._relaxation._band import Band, assign, clearance, fixed_in, split, summary
 from skpolicy.solvers._relaxation._vertex import Prices, Vertex, cheapest_set
 
-SMALL = 8000  # Up to this many units, sampling costs more than it saves.
+SMALL = 8000  # Up to this many rows, sampling costs more than it saves.
 
 Method = Callable[[Groups, Constraints, float], Vertex | None]
 
@@ -79,7 +79,7 @@ class Core:
         )
 
     def assign(self, taken: np.ndarray) -> list[Any]:
-        """Return each shard's assignment: shares if `taken` holds floats, or else booleans."""
+        """Return each shard's assignment: shares if `taken` holds floats, or else whole units."""
         own, twins, pooled = self._pool(taken.astype(float))
         shares = self.population.deal(own, self._places, self._sizes)
         quotas = [(share, twins, pooled) for share in shares]
@@ -93,7 +93,9 @@ class Core:
             more = self.population.deal(pooled, pools, spare)
             quotas = list(zip(shares, homes, more, strict=True))
         dtype = float if taken.dtype.kind == "f" else bool
-        return self.population.keep(assign, self._splits, quotas, dtype=dtype)
+        return self.population.keep(
+            assign, self.population.shards, self._splits, quotas, dtype=dtype
+        )
 
     def _pool(self, taken: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
         """Set apart the places that no floor ties to a segment, for the earliest of like rows."""
@@ -144,7 +146,7 @@ def _bands(population: Population, constraints: Constraints, method: Method) -> 
     misled. The next allows for that, and is in doubt only about units on which the two differ.
     """
     n_segments = len(population.sizes)
-    if population.size > SMALL:
+    if population.n_rows > SMALL:
         sample, ranks = population.sample, np.zeros(n_segments, np.int64)
         guess = method(sample, _scale(constraints, population, 0 * sample.sizes), 0.0)
         while guess is not None and ranks.min() < sample.sizes.sum() / n_segments:

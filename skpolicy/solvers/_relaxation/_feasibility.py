@@ -89,7 +89,7 @@ def _revalued(population: Population, flat: float, per_cost: float) -> Populatio
 
 
 def _revalue(units: Units, *, flat: float, per_cost: float) -> Units:
-    return as_units(flat + per_cost * units.costs, units.costs, units.segments)
+    return as_units(flat + per_cost * units.costs, *units[1:])
 
 
 def _spend(units: Units, assignment: np.ndarray, *, n_segments: int) -> np.ndarray:
