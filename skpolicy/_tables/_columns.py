@@ -1,5 +1,6 @@
 """Columns as users bring them, read into NumPy or refused by name."""
 
+from collections.abc import Iterable
 from numbers import Real
 from typing import Any
 
@@ -8,6 +9,8 @@ import pandas as pd
 
 # What `pandas.api.types.infer_dtype` calls values that convert to floats without loss of meaning.
 NUMERIC_KINDS = {"boolean", "decimal", "empty", "floating", "integer", "mixed-integer-float"}
+# In the attrs of a target that was built from plain arrays: its length.
+NO_INDEX = "skpolicy.no_index"
 
 
 def is_number(value: Any) -> bool:
@@ -23,16 +26,35 @@ def to_array(values: Any) -> np.ndarray:
     return np.asarray(values, dtype=object if isinstance(values, list | tuple) else None)
 
 
+def _to_series(values: Any) -> pd.Series | None:
+    """Return a column of pandas, Arrow or polars with its nulls and its categories' order."""
+    library = type(values).__module__.partition(".")[0]
+    if library == "pyarrow" and hasattr(values, "type"):
+        return values.to_pandas()  # NumPy would turn a dictionary's nulls into labels.
+    if library == "polars" and type(getattr(values, "dtype", None)).__name__ == "Enum":
+        return pd.Series(pd.Categorical(values.to_list(), values.dtype.categories.to_list()))
+    if not isinstance(values, pd.Series | pd.api.extensions.ExtensionArray):
+        return None
+    column = values if isinstance(values, pd.Series) else pd.Series(values, copy=False)
+    if str(column.dtype).startswith("dictionary"):
+        plain = column.array.__arrow_array__().to_pandas()
+        return plain.set_axis(column.index).rename(column.name)
+    return column
+
+
 def as_column(values: Any, name: str, *, allow_missing: bool = False) -> pd.Series:
     """Return `values`, flat or column-shaped, as a Series."""
-    if not isinstance(values, pd.Series | pd.DataFrame | pd.Categorical):
-        values = to_array(values)
-    if values.ndim == 2 and values.shape[1] == 1:
-        values = pd.DataFrame(values).iloc[:, 0]
-    if values.ndim != 1:
-        got = f"shape {values.shape}" if values.ndim else repr(values.item())
-        raise ValueError(f"{name} must be one column with a value for each row; got {got}.")
-    column = pd.Series(values, copy=False)
+    if np.ndim(getattr(values, "shape", 0)) and values.shape[1:] == (1,):
+        if isinstance(values, pd.DataFrame):
+            values = values.iloc[:, 0]
+        elif hasattr(values, "columns"):
+            values = values[getattr(values, "column_names", values.columns)[0]]
+    column = _to_series(values)
+    if column is None:
+        if (array := to_array(values)).ndim != 1 and array.shape[1:] != (1,):
+            got = f"shape {array.shape}" if array.ndim else repr(array.item())
+            raise ValueError(f"{name} must be one column with a value for each row; got {got}.")
+        column = pd.Series(array.ravel(), copy=False)
     if not allow_missing:
         rule = f"{name} must not be missing (NaN)"
         refuse_rows(column.isna().to_numpy(), column, rule, "Drop or fill")
@@ -82,7 +104,7 @@ def as_propensities(values: pd.Series | np.ndarray, name: str) -> np.ndarray:
 
 
 def as_weights(sample_weight: Any, n: int) -> np.ndarray | None:
-    """Return weights for `n` rows, scaled to a mean of 1, or None if there are none."""
+    """Return weights for `n` rows, or None if there are none."""
     if sample_weight is None:
         return None
     weights = as_costs(sample_weight, "sample_weight")
@@ -94,7 +116,15 @@ def as_weights(sample_weight: Any, n: int) -> np.ndarray | None:
         raise ValueError(
             "sample_weight is zero for all rows; at least one weight must be positive."
         )
-    return weights / weights.mean()
+    return weights
+
+
+def has_index(values: Any) -> bool:
+    """Tell whether `values` have an index that the user gave them."""
+    if not isinstance(values, pd.Series | pd.DataFrame):
+        return False
+    index, size = values.index, values.attrs.get(NO_INDEX)
+    return size is None or index.dtype.kind != "i" or not ((index >= 0) & (index < size)).all()
 
 
 def check_aligned(**named: Any) -> None:
@@ -111,7 +141,12 @@ def check_aligned(**named: Any) -> None:
         first_name, first = indexed[0]
         # As objects, labels compare by value whatever their dtype.
         left, right = first.index, values.index
-        if not (left.equals(right) or left.astype(object).equals(right.astype(object))):
+        if left.equals(right) or left.astype(object).equals(right.astype(object)):
+            continue
+        # Row numbers that we supplied say nothing against real labels. Against a table that is
+        # numbered from 0 itself, they show that only one of the two was shuffled or cut.
+        numbered = left.equals(pd.RangeIndex(len(left)))
+        if has_index(first) and (has_index(values) or numbered):
             raise ValueError(
                 f"The indexes of {first_name} and {name} disagree, so their rows may not match. "
                 f"Align them with .loc, or pass {name}.to_numpy() to match rows by position."
@@ -134,3 +169,10 @@ def refuse_rows(bad: np.ndarray, values: Any, rule: str, remedy: str) -> None:
             f"{rule}; got {repr(str(value)) if isinstance(value, str) else value} in row {row} "
             f"({bad.sum()} of {len(bad)} rows). {remedy} those rows."
         )
+
+
+def listed(items: Iterable[Any], most: int = 8) -> str:
+    """Return the first few `items`, for a message."""
+    items = list(items)
+    more = f" and {len(items) - most:,} more" if len(items) > most else ""
+    return ", ".join(map(repr, items[:most])) + more

@@ -6,123 +6,181 @@ from typing import Any, NamedTuple
 import numpy as np
 import pandas as pd
 
-from skpolicy._tables._columns import (
-    as_costs,
-    as_numbers,
-    as_propensities,
-    as_weights,
-    check_aligned,
+from skpolicy._tables._columns import as_numbers, as_weights, check_aligned, listed
+from skpolicy._tables._frames import as_frame, has_names
+from skpolicy._tables._labels import find_labels
+from skpolicy._tables._score_table import (
+    Arms,
+    Nuisances,
+    Predictions,
+    column_names,
+    is_score_table,
+    read_nuisance,
 )
-from skpolicy._tables._frames import as_frame
-from skpolicy._tables._score_table import NUISANCES, is_score_table
-from skpolicy._tables._target import Target, is_target, read_target
+from skpolicy._tables._target import Target, is_target, names_treatment, read_target
 
 
 class EvaluationScores(NamedTuple):
-    """Unbiased stand-ins for what treating each row gains and spends.
+    """Unbiased stand-ins for what each arm gains and spends on each row.
 
-    `spend` is None if costs are known, and `weights` have a mean of 1.
+    `spend` is None if costs are known.
     """
 
     scores: np.ndarray
-    spend: np.ndarray | None
-    weights: np.ndarray | None
+    spend: np.ndarray | None = None
+
+
+def dr_scores(target: Target, nuisances: Nuisances) -> np.ndarray:
+    """Return Γ, which is unbiased for each arm's effect if either nuisance model is right.
+
+    Γ = μ₁ − μ₀ + T·(Y − μ₁)/e − (1 − T)·(Y − μ₀)/(1 − e), for one arm.
+    """
+    means, propensities = nuisances
+    own = target.treatment[:, None] == np.arange(means.shape[1])
+    corrected = means + own * (target.outcome[:, None] - means) / propensities
+    return corrected[:, 1:] - corrected[:, :1]
+
+
+def dr_spend(target: Target, cost: np.ndarray, propensities: np.ndarray) -> np.ndarray | None:
+    """Return cost + T/e·(realised − cost) for each arm, or None if `target` records no spend."""
+    if target.cost is None:
+        return None
+    own = target.treatment[:, None] == np.arange(1, propensities.shape[1])
+    return cost + own / propensities[:, 1:] * (target.cost[:, None] - cost)
 
 
 class Outcomes(NamedTuple):
-    """A held-out y, read once: a target, or a user's own evaluation scores."""
+    """A y, read once: a target, or a user's own evaluation scores. `weights` are as given."""
 
-    y: Target | np.ndarray
+    y: Target | pd.DataFrame
     weights: np.ndarray | None
 
     @classmethod
-    def read(cls, X: Any, y: Any, sample_weight: Any = None, treatment: Any = None) -> "Outcomes":
-        """Read what was observed of the rows of `X`."""
+    def read(
+        cls, X: Any, y: Any, sample_weight: Any = None, treatment: Any = None, by_arm: bool = False
+    ) -> "Outcomes":
+        """Read what is known of the rows of `X`. If `by_arm`, scores may have several columns."""
         if y is None:
             raise ValueError(
                 "Valuing a policy requires y to be passed, but the target y is None. Pass "
                 "make_target(outcome, treatment), or evaluation scores for a policy on your own "
                 "scores."
             )
-        rows = X if isinstance(X, pd.DataFrame) and not _was_numbered(X, y) else None
-        rows = range(len(as_frame(X))) if rows is None else rows
+        indexed = isinstance(X, pd.DataFrame) and not _was_numbered(X, y)
+        rows = X if indexed else range(len(as_frame(X)))
         check_aligned(X=rows, y=y, sample_weight=sample_weight, treatment=treatment)
-        observed = is_target(y) or treatment is not None
-        values = read_target(y, treatment) if observed else as_numbers(y, "y")
-        return cls(values, as_weights(sample_weight, len(rows)))
+        weights = as_weights(sample_weight, len(rows))
+        by_arm = by_arm and not (has_names(X) and is_score_table(X))
+        if treatment is not None or names_treatment(y) or (is_target(y) and not by_arm):
+            return cls(read_target(y, treatment), weights)
+        columns = dict(as_frame(y, "y").items()) if is_target(y) else {"y": y}
+        scores = pd.DataFrame({name: as_numbers(column, "y") for name, column in columns.items()})
+        return cls(
+            scores if has_names(y) else scores.set_axis(range(len(columns)), axis=1), weights
+        )
 
     def arms(self) -> np.ndarray:
-        """Return each row's arm, or 0 for all if y holds scores. Refuse a single arm."""
+        """Return each row's arm, or 0 for all if y holds scores. Refuse an arm with no rows."""
         if not isinstance(self.y, Target):
             return np.zeros(len(self.y), dtype=int)
-        if not np.ptp(arms := self.y.treatment):
+        codes, names = self.y.treatment, self.y.arms or (0, 1)
+        if not np.ptp(codes):
             raise ValueError(
-                f"y holds a single arm (treatment is {arms[0]} in all {len(arms)} rows), so it "
-                "cannot show what treating gains. Hold out rows from both arms."
+                f"y holds a single arm (treatment is {names[codes[0]]} in all {len(codes)} rows), "
+                "so it cannot show what treating gains. Hold out rows from every arm."
             )
-        return arms
+        return codes
 
     def take(self, rows: np.ndarray) -> "Outcomes":
         """Return the outcomes of `rows`."""
-        y = self.y.take(rows) if isinstance(self.y, Target) else self.y[rows]
-        return Outcomes(y, None if self.weights is None else self.weights[rows])
+        return Outcomes(self.y.take(rows), None if self.weights is None else self.weights[rows])
 
-    def evaluation_scores(self, X: Any) -> EvaluationScores:
-        """Form DR scores with the score table `X`, or take a one-column y as the scores."""
-        table = as_frame(X)
-        if not (isinstance(self.y, Target) or is_score_table(table)):
-            return EvaluationScores(self.y, None, self.weights)
-        target = self.y if isinstance(self.y, Target) else read_target(self.y)
-        scores = dr_scores(table, target)
-        _warn_if_lopsided(target.treatment, table["propensity"].to_numpy(float), self.weights)
-        spend = None if target.cost is None else dr_spend(table, target)
-        return EvaluationScores(scores, spend, self.weights)
+    def observe(self, X: Any, arms: Arms) -> tuple[Target, Nuisances] | None:
+        """Return the target beside the nuisances in the table `X`, or None if y holds scores."""
+        if not isinstance(self.y, Target):
+            if is_score_table(X):
+                read_target(self.y.iloc[:, 0])  # It raises, and says what is missing.
+            return None
+        table, target = as_frame(X), self.y.numbered_as(arms)
+        nuisances = Nuisances(*(read_nuisance(table, kind, arms) for kind in ("mu", "propensity")))
+        _warn_if_lopsided(target, nuisances.propensities, self.weights)
+        _warn_if_rescaled(target.outcome, nuisances.means[np.arange(len(table)), target.treatment])
+        return target, nuisances
 
-
-def dr_scores(table: pd.DataFrame, target: Target) -> np.ndarray:
-    """Return each row's DR score, unbiased for its effect if either nuisance model is right."""
-    _check_table(table, target, *NUISANCES)
-    mu0, mu1 = (as_numbers(table[name], name) for name in NUISANCES[:2])
-    e, outcome = as_propensities(table["propensity"], "propensity"), target.outcome
-    return mu1 - mu0 + np.where(target.treatment, (outcome - mu1) / e, (mu0 - outcome) / (1 - e))
-
-
-def dr_spend(table: pd.DataFrame, target: Target) -> np.ndarray:
-    """Return each row's DR estimate of the spend if treated: cost + T/e·(realised − cost).
-
-    Spend among controls is ignored. If the target records no spend, the cost is taken as known.
-    """
-    _check_table(table, target, "cost", "propensity")
-    cost = as_costs(table["cost"], "cost")
-    if target.cost is None:
-        return cost
-    propensity = as_propensities(table["propensity"], "propensity")
-    return cost + target.treatment / propensity * (target.cost - cost)
+    def evaluation_scores(self, X: Any, predictions: Predictions) -> EvaluationScores:
+        """Form DR scores with the score table `X`, or take y itself as the scores."""
+        if (observed := self.observe(X, predictions.arms)) is None:
+            return EvaluationScores(_own_scores(self.y, predictions.arms))
+        target, nuisances = observed
+        spend = dr_spend(target, predictions.cost, nuisances.propensities)
+        return EvaluationScores(dr_scores(target, nuisances), spend)
 
 
-def _check_table(table: pd.DataFrame, target: Target, *columns: str) -> None:
-    if missing := [name for name in columns if name not in table.columns]:
+def _own_scores(y: pd.DataFrame, arms: Arms) -> np.ndarray:
+    names = [name.removeprefix("effect:") for name in column_names("effect", arms)]
+    if arms is not None and isinstance(y.columns[0], str):
+        places = find_labels(names, [name.rpartition(":")[2] for name in y.columns])
+        y = y.iloc[:, places[places >= 0]]
+    if y.shape[1] != len(names):
         raise ValueError(
-            f"Doubly-robust estimates need the columns {missing}, which X lacks. "
-            "Put DRScores before the policy, or add your own cross-fitted values."
+            f"y must hold a column of evaluation scores for each of the arms {listed(names)}, by "
+            f"name or, in an array, in that order; it has {y.shape[1]} of them."
         )
-    check_aligned(X=table, y=target.outcome)
+    scores = y.to_numpy()
+    if len(scores) >= 20 and np.ptp(scores) == 1 == scores.max() and not (scores % 1).any():
+        warnings.warn(
+            "y holds only 0 and 1, as an outcome does, but is taken for DR scores or true effects. "
+            "The policy would be credited with all that people do anyway. Pass "
+            "make_target(outcome, treatment) as y, with DRScores before the policy.",
+            stacklevel=4,
+        )
+    return scores
 
 
 def _was_numbered(X: pd.DataFrame, y: Any) -> bool:
     # A stage numbers an array's rows from 0. That contradicts y only if y reorders those numbers.
-    if not (is_score_table(X) and isinstance(y, pd.Series | pd.DataFrame)):
+    if not (isinstance(y, pd.Series | pd.DataFrame) and is_score_table(X)):
         return False
     return X.index.equals(pd.RangeIndex(len(X))) and not y.index.isin(X.index).all()
 
 
-def _warn_if_lopsided(arms: np.ndarray, propensity: np.ndarray, weights: np.ndarray | None) -> None:
-    seen, expected = (np.average(x, weights=weights) for x in (arms, propensity))
-    chance = np.sqrt(expected * (1 - expected) / len(arms))
-    if abs(seen - expected) > max(0.25, 5 * chance):
+def _warn_if_lopsided(target: Target, propensities: np.ndarray, weights: np.ndarray | None) -> None:
+    n, n_arms = propensities.shape
+    seen = np.bincount(target.treatment, weights, n_arms) / (
+        n if weights is None else weights.sum()
+    )
+    expected = np.average(propensities, 0, weights)
+    excess = abs(seen - expected) - 5 * np.sqrt(expected * (1 - expected) / n)
+    material = (abs(seen - expected) > 0.25) | (seen == 0)
+    for arm in np.flatnonzero((excess > 0) & material)[-1:]:
+        where = "were treated" if target.arms is None else f"are in {target.arms[arm]!r}"
         warnings.warn(
-            f"{seen:.0%} of these rows were treated, but their propensities average "
-            f"{expected:.0%}, so their scores are not to be trusted. If the file is sorted by arm, "
-            "shuffle the splits: cv=KFold(shuffle=True).",
-            stacklevel=4,
+            f"{seen[arm]:.0%} of these rows {where}, but their propensities average "
+            f"{expected[arm]:.0%}, so their scores are not to be trusted. If the file is sorted by "
+            "arm, shuffle the splits: cv=KFold(shuffle=True).",
+            stacklevel=5,
+        )
+
+
+def _warn_if_rescaled(outcome: np.ndarray, predicted: np.ndarray) -> None:
+    """Warn if outcomes are plainly in other units, or of the other sign, than their predictions."""
+    outcome, predicted = (x[:: len(x) // 100_000 + 1] for x in (outcome, predicted))
+    if np.count_nonzero(outcome) < 20 or not predicted.any():
+        return
+    mean, expected, spread = outcome.mean(), predicted.mean(), outcome.std()
+    one_signed = outcome.min() >= 0 or outcome.max() <= 0
+    chance = spread * max(4 / np.sqrt(len(outcome)), 0 if one_signed else 0.5)
+    wrong = (
+        abs(mean - expected) > chance and not expected**2 / 4 < mean * expected < 4 * expected**2
+    )
+    if (scale := predicted.std()) > 1e-9 * abs(expected) and spread:
+        fit = np.corrcoef(outcome, predicted)[0, 1]
+        telling = abs(fit) > max(0.3, 5 / np.sqrt(len(outcome)))
+        wrong |= spread < scale / 5 or (telling and not -0.5 < fit * spread / scale < 8)
+    if wrong:
+        warnings.warn(
+            f"y's outcomes (mean {mean:.4g}, spread {spread:.4g}) seem to have another scale or "
+            f"sign than the model's predictions of them (mean {expected:.4g}), which makes the "
+            "estimates meaningless. Build y as for fit: in its units, and with its maximize=.",
+            stacklevel=5,
         )

@@ -1,6 +1,6 @@
 """Tables of any library, read into pandas."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from numbers import Integral
 from typing import Any
 
@@ -8,7 +8,8 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from skpolicy._tables._columns import check_aligned, to_array
+from skpolicy._tables._columns import as_column, check_aligned, listed, to_array
+from skpolicy._tables._labels import find_labels
 
 
 def as_frame(X: Any, name: str = "X") -> pd.DataFrame:
@@ -44,10 +45,13 @@ def _to_pandas(X: Any, name: str) -> pd.DataFrame:
     if hasattr(X, "columns"):
         # Polars or Arrow. Column by column needs no pyarrow, unlike their own `to_pandas`.
         labels = getattr(X, "column_names", X.columns)
-        return pd.DataFrame({label: np.asarray(X[label]) for label in labels})
+        return pd.DataFrame({k: as_column(X[k], k, allow_missing=True) for k in labels}, copy=False)
     if isinstance(X, Mapping):
         check_aligned(**{f"{name}[{label!r}]": column for label, column in X.items()})
-        return pd.DataFrame(X)
+        foreign = (k for k, v in X.items() if hasattr(v, "to_pandas"))
+        return pd.DataFrame(
+            {**X, **{k: as_column(X[k], k, allow_missing=True).array for k in foreign}}
+        )
     if isinstance(X, list | tuple) and X and isinstance(X[0], Mapping):
         return pd.DataFrame(X)
     array = to_array(X)
@@ -68,3 +72,31 @@ def has_names(X: Any) -> bool:
         return True
     labels = getattr(X, "column_names", getattr(X, "columns", ()))
     return any(isinstance(label, str) for label in labels)
+
+
+def as_fitted(X: Any, columns: Sequence[str], named: bool, needed: Sequence[str]) -> pd.DataFrame:
+    """Return `X` under the names of the `columns` seen in fit, of which some are `needed`.
+
+    Columns go by name if they were `named` then and are now, and others are ignored. If not, the
+    caller has checked that they are as many.
+    """
+    frame = as_frame(X)
+    own = frame.columns.tolist()
+    if own == list(columns):
+        return frame
+    if not (named and has_names(X)) and set(own) != set(columns):
+        return frame.set_axis(list(columns), axis=1)
+    taken = set(columns)
+    # A column that has the very name of another is no respelling of this one.
+    places = {
+        name: own[i]
+        for name, i in zip(columns, find_labels(columns, own), strict=True)
+        if i >= 0 and (own[i] == name or own[i] not in taken)
+    }
+    if missing := [name for name in needed if name not in places]:
+        raise ValueError(
+            f"X lacks the columns {listed(missing)}, which fit saw and used. It has {listed(own)}."
+        )
+    selected = pd.DataFrame({k: frame[v].array for k, v in places.items()}, frame.index, copy=False)
+    selected.attrs = frame.attrs
+    return selected

@@ -1,27 +1,63 @@
 """The target y: each row's outcome, its arm and, if recorded, what was spent on it."""
 
-from collections.abc import Hashable
+from collections.abc import Hashable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from skpolicy._tables._columns import as_column, as_costs, as_numbers, check_aligned
+from skpolicy._tables._columns import (
+    NO_INDEX,
+    as_column,
+    as_costs,
+    as_numbers,
+    check_aligned,
+    has_index,
+    listed,
+    refuse_rows,
+)
 from skpolicy._tables._frames import as_frame
+from skpolicy._tables._labels import TRUTHS, as_labels, find_labels, identity
 
 _REMEDY = "Build y with make_target(outcome, treatment)."
+_FIELDS = ("outcome", "treatment", "cost")
+# A categorical treatment alone would not do: its first category may be there by the alphabet.
+_HAS_CONTROL = "skpolicy.control_first"
 
 
 class Target(NamedTuple):
-    """A validated y. `treatment` holds 0 and 1; `cost` is the realised spend, if y has it."""
+    """A validated y. `treatment` is 0 for the control, and `cost` is the realised spend.
+
+    `arms` names the control and then each arm, and is None for a treatment that is yes or no.
+    """
 
     outcome: np.ndarray
     treatment: np.ndarray
     cost: np.ndarray | None = None
+    arms: tuple[Hashable, ...] | None = None
 
     def take(self, rows: np.ndarray) -> "Target":
         """Return the target of `rows`."""
-        return Target._make(None if values is None else values[rows] for values in self)
+        cost = None if self.cost is None else self.cost[rows]
+        return Target(self.outcome[rows], self.treatment[rows], cost, self.arms)
+
+    def numbered_as(self, arms: Sequence[Hashable] | None) -> "Target":
+        """Return the target with the codes of a model's `arms`, or refuse arms that it lacks."""
+        if arms is None and self.arms is None:
+            return self
+        if arms is None or self.arms is None:
+            raise ValueError(
+                f"y and the scores must have the same arms; y has {self.arms or 'yes or no'}, and "
+                f"they have {arms or 'yes or no'}. Call make_target alike for both, with or "
+                "without control=."
+            )
+        places = find_labels(self.arms, arms)
+        if places[0] > 0 or (places[self.treatment] < 0).any():
+            raise ValueError(
+                f"y has the arms {listed(self.arms)}, but the scores are for {listed(arms)}, each "
+                "with the control first. Keep the rows of the arms that the model knows."
+            )
+        return self._replace(treatment=places[self.treatment], arms=tuple(arms))
 
 
 def make_target(
@@ -29,6 +65,7 @@ def make_target(
     treatment: Any,
     *,
     treated: Hashable | None = None,
+    control: Hashable | None = None,
     maximize: bool = True,
     cost: Any = None,
 ) -> pd.DataFrame:
@@ -40,11 +77,14 @@ def make_target(
     Parameters
     ----------
     outcome : array-like of shape (n_samples,)
-        What was observed: numbers, or bool for a binary outcome.
+        What was observed: numbers, or for a binary outcome bool or Yes and No.
     treatment : array-like of shape (n_samples,)
-        The arm that each row was in. There can be two arms.
+        The arm that each row was in. Padding and case make no difference to a label.
     treated : label, default=None
-        The label of the treated arm. Needed unless the labels are 0/1 or bool.
+        With two labels, that of the treated rows. Needed unless they are 0/1, bool or Yes and No.
+    control : label, default=None
+        The label of the untreated rows. It declares that every other label is an arm to choose
+        among. Arms are numbered from 1 in sorted order, or in a categorical's own.
     maximize : bool, default=True
         False if less of the outcome is better. The outcome is then negated, so that effects and
         welfare count the harm avoided.
@@ -55,8 +95,9 @@ def make_target(
     Returns
     -------
     DataFrame of shape (n_samples, 2) or (n_samples, 3)
-        The columns ``outcome``, ``treatment`` (0/1) and, if given, ``cost``, on the index of the
-        inputs if they have one.
+        The columns ``outcome``, ``treatment`` and, if given, ``cost``. The treatment is 0/1, or
+        with `control` a categorical that starts with the control. The frame takes the index of
+        the inputs; if they have none, its rows are matched with those of X by position.
 
     Examples
     --------
@@ -64,25 +105,40 @@ def make_target(
        outcome  treatment
     0      3.0          1
     1      1.5          0
+    >>> y = make_target([3.0, 1.5, 2.0], ["letter", "none", "call"], control="none")
+    >>> list(y["treatment"].cat.categories)
+    ['none', 'call', 'letter']
     """
     if not isinstance(maximize, bool | np.bool_):
         raise ValueError(f"maximize must be True or False; got {maximize!r}.")
-    target = _validate(outcome, treatment, cost, treated)
+    if treated is not None and control is not None:
+        raise ValueError(
+            f"Give treated= for two labels or control= for several arms, not both; got {treated!r} "
+            f"and {control!r}."
+        )
+    values, codes, spend, arms = _validate(outcome, treatment, cost, treated, control)
+    indexes = [column.index for column in (outcome, treatment, cost) if has_index(column)]
     # Not unary minus, which would print 0 as -0.
-    columns = target._replace(outcome=target.outcome if maximize else 0.0 - target.outcome)
-    indexes = [
-        v.index for v in (outcome, treatment, cost) if isinstance(v, pd.Series | pd.DataFrame)
-    ]
-    return pd.DataFrame(
-        {name: values for name, values in columns._asdict().items() if values is not None},
-        index=indexes[0] if indexes else None,
-    )
+    y = pd.DataFrame({"outcome": values if maximize else 0.0 - values}, *indexes[:1])
+    y["treatment"] = codes if arms is None else pd.Categorical.from_codes(codes, list(arms))
+    if spend is not None:
+        y["cost"] = spend
+    if arms is not None:
+        y.attrs[_HAS_CONTROL] = True
+    if not indexes:
+        y.attrs[NO_INDEX] = len(y)
+    return y
 
 
 def is_target(y: Any) -> bool:
     """Tell whether `y` has room for a treatment."""
     shape = y.shape if hasattr(y, "shape") else np.asarray(y, dtype=object).shape
     return len(shape) > 1 and shape[1] > 1
+
+
+def names_treatment(y: Any) -> bool:
+    """Tell whether `y` says itself that it holds a treatment, as those of `make_target` do."""
+    return "treatment" in list(getattr(y, "column_names", getattr(y, "columns", ())))
 
 
 def read_target(y: Any, treatment: Any = None) -> Target:
@@ -102,51 +158,116 @@ def read_target(y: Any, treatment: Any = None) -> Target:
         )
     frame = as_frame(y, "y")
     names = list(frame.columns)
-    if set(names) == set(Target._fields[: len(names)]):
+    if set(names) == set(_FIELDS[: len(names)]):
         return _validate(frame["outcome"], frame["treatment"], frame.get("cost"))
     # By position only where no name says otherwise.
-    if (
-        len(names) == 2
-        and names[0] not in ("treatment", "cost")
-        and names[1] not in ("outcome", "cost")
-    ):
+    if len(names) == 2 and names[0] not in _FIELDS[1:] and names[1] not in _FIELDS[::2]:
         name = f"treatment (y's second column, {names[1]!r})"
-        return Target(
-            as_numbers(frame.iloc[:, 0], "outcome"), _as_arms(frame.iloc[:, 1], None, name)
-        )
+        return _validate(frame.iloc[:, 0], frame.iloc[:, 1], name=name)
     if names == ["x0", "x1", "x2"]:
         return _validate(frame["x0"], frame["x1"], frame["x2"])
     raise ValueError(f"y must hold the outcome, then the treatment; got columns {names}. {_REMEDY}")
 
 
-def _validate(outcome: Any, treatment: Any, cost: Any = None, treated: Any = None) -> Target:
+def read_decisions(
+    decisions: Any, name: str, X: Any, arms: Sequence[Hashable] | None
+) -> np.ndarray:
+    """Return each row's share of each arm under a rule from elsewhere."""
+    column = as_column(decisions, name)
+    check_aligned(
+        **{
+            "X": X if has_index(X) else range(len(as_frame(X))),
+            name: column if has_index(decisions) else column.to_numpy(),
+        }
+    )
+    if arms is None and column.dtype.kind in "biuf":
+        rule = f"{name} must hold decisions: 0, 1, or a chance between them"
+        refuse_rows(~column.astype(float).between(0, 1).to_numpy(), column, rule, "Correct")
+        return column.to_numpy(float)[:, None]
+    labels = as_labels(column, name)
+    found = labels.categories.tolist()
+    if arms is None:
+        return _yes_or_no(found, None, name)[labels.codes, None].astype(float)
+    by_name, by_code = find_labels(found, arms), find_labels(found, range(len(arms)))
+    if (by_name >= 0).all() and (by_code >= 0).all() and (by_name != by_code).any():
+        raise ValueError(
+            f"{name} may hold the arms' codes or their names, {listed(arms)}, which disagree. "
+            "Give the arms names that are no numbers."
+        )
+    codes = (by_code if (by_code >= 0).all() else by_name)[labels.codes]
+    refuse_rows(
+        codes < 0, column, f"{name} must hold the arms {listed(arms)} or their codes", "Correct"
+    )
+    return np.eye(len(arms))[codes, 1:]
+
+
+def _validate(
+    outcome: Any,
+    treatment: Any,
+    cost: Any = None,
+    treated: Any = None,
+    control: Any = None,
+    name: str = "treatment",
+) -> Target:
     check_aligned(outcome=outcome, treatment=treatment, cost=cost)
-    arms = _as_arms(treatment, treated, "treatment")
+    labels, arms = as_labels(treatment, name), None
+    found = labels.categories.tolist()
+    declared = getattr(treatment, "attrs", {}).get(_HAS_CONTROL) and hasattr(treatment, "cat")
+    if declared and treated is control is None:
+        arms = tuple(treatment.cat.categories)  # With those that these rows happen to lack.
+    elif control is not None:
+        others = list(found)
+        arms = (others.pop(_place("control", control, found)), *others)
+    codes = _yes_or_no(found, treated, name) if arms is None else find_labels(found, arms)
+    codes = codes.astype(np.int64)[labels.codes]
     if cost is not None:
         spend = as_column(cost, "cost", allow_missing=True)
         if spend.dtype.kind != "f":
             spend = spend.astype(object)
-        cost = as_costs(spend.where(arms == 1, 0.0), "cost (the spend on the treated)")
-    return Target(as_numbers(outcome, "outcome"), arms, cost)
+        cost = as_costs(spend.where(codes > 0, 0.0), "cost (the spend on the treated)")
+    return Target(_as_outcome(outcome), codes, cost, arms)
 
 
-def _as_arms(treatment: Any, treated: Any, name: str) -> np.ndarray:
-    codes, uniques = pd.factorize(as_column(treatment, name))
-    labels = uniques.tolist()
-    if len(labels) > 2:
-        shown = ", ".join(map(repr, labels[:5])) + ", ..." * (len(labels) > 5)
+def _as_outcome(outcome: Any) -> np.ndarray:
+    column = as_column(outcome, "outcome")
+    if column.dtype.kind in "biuf" or not isinstance(next(iter(column), None), str | bytes):
+        return as_numbers(column, "outcome")
+    labels = as_labels(column, "outcome")
+    words = [identity(label) for label in labels.categories]
+    if set(words) <= set(TRUTHS):
+        return np.array([TRUTHS[word] for word in words], float)[labels.codes]
+    if len(words) <= 5 and not any(char.isdigit() for word in words for char in word):
         raise ValueError(
-            f"{name} must have two arms; got {len(labels)} distinct values ({shown}). "
-            "Keep the rows of two arms, or turn a continuous dose into treated or not."
+            f"outcome must hold numbers, or Yes and No; got the labels {listed(labels.categories)}."
+            f" Compare it with the good one, as in outcome == {labels.categories[-1]!r}, and drop "
+            "the rows in which it is unknown."
         )
-    if treated is None:
-        if not set(labels) <= {0, 1}:
-            choices = " or ".join(f"treated={label!r}" for label in labels)
-            raise ValueError(
-                f"{name} has the labels {labels}, not 0/1 or bool. "
-                f"Tell make_target which is the treated arm: {choices}."
-            )
-        treated = 1
-    elif treated not in labels:
-        raise ValueError(f"treated must be one of the labels {labels}; got {treated!r}.")
-    return np.array([label == treated for label in labels], dtype=np.int64)[codes]
+    return as_numbers(column, "outcome")
+
+
+def _yes_or_no(labels: list[Hashable], treated: Any, name: str) -> np.ndarray:
+    """Return 1 for the label of the treated, and 0 for the other."""
+    if len(labels) > 2:
+        raise ValueError(
+            f"{name} must have two arms; got {len(labels)} distinct values ({listed(labels, 5)}). "
+            "To choose among several arms, name the untreated one with make_target(..., control=). "
+            "Turn a continuous dose into a few arms first."
+        )
+    if treated is not None:
+        return np.arange(len(labels)) == _place("treated", treated, labels)
+    truths = [label if label in (0, 1) else TRUTHS.get(identity(label)) for label in labels]
+    if None in truths:
+        choices = " or ".join(f"treated={label!r}" for label in labels)
+        raise ValueError(
+            f"{name} has the labels {labels}, not 0/1 or bool. "
+            f"Tell make_target which is the treated arm: {choices}."
+        )
+    return np.array(truths)
+
+
+def _place(parameter: str, label: Hashable, labels: list[Hashable]) -> int:
+    if (place := find_labels([label], labels)[0]) < 0:
+        raise ValueError(
+            f"{parameter} must be one of the labels [{listed(labels)}]; got {label!r}."
+        )
+    return int(place)

@@ -1,6 +1,7 @@
 """From a fitted estimator and a Dask DataFrame to one allocation."""
 
-from dataclasses import replace
+import warnings
+from dataclasses import dataclass, field
 from typing import Any
 
 import dask.dataframe as dd
@@ -10,10 +11,28 @@ from sklearn.utils.validation import check_is_fitted
 
 from skpolicy.distributed._population import DaskPopulation
 from skpolicy.distributed._scoring import score_partitions
-from skpolicy.distributed._series import to_series
+from skpolicy.distributed._series import attach
 from skpolicy.evaluation import split_estimator
 from skpolicy.policies import restate
 from skpolicy.solvers import Allocation, InfeasibleError, check_constraints
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class DaskAllocation(Allocation):
+    """An `Allocation` whose rows stay in Dask. Its `table` is the input with the assignment."""
+
+    table: Any = field(repr=False)
+    _index_is_unique: bool = field(repr=False)
+
+    def __getattribute__(self, name: str) -> Any:
+        if name == "assignment" and not self._index_is_unique:
+            warnings.warn(
+                "The index of ddf may repeat. If this Series or ddf is persisted, repartitioned or "
+                "merged before the two meet, Dask joins them on the index and treats the wrong "
+                "people. Use allocate(...).table, which has the assignment attached.",
+                stacklevel=2,
+            )
+        return super().__getattribute__(name)
 
 
 def allocate(
@@ -44,10 +63,10 @@ def allocate(
     Returns
     -------
     Allocation
-        Its `assignment` is a lazy Dask Series of booleans, aligned with `ddf`. The totals, prices
-        and bound are numbers, and are those of the same problem in memory. Attach the Series with
-        ``ddf.assign`` before you persist, repartition or merge either: after that, Dask would
-        join them on the index, and mix up rows whose index repeats.
+        It also has a `table`: `ddf` with an ``assignment`` column, which holds booleans, or with
+        several arms their codes. The totals, prices and bound are numbers, and are those of the
+        same problem in memory. Its `assignment` is that column as a Series of its own, which Dask
+        may join to `ddf` on the index; so it warns if the index may repeat.
 
     Raises
     ------
@@ -63,7 +82,7 @@ def allocate(
     >>> scores = pd.DataFrame({"effect": [5.0, 4.0, 1.0, 2.0], "cost": 1.0})
     >>> ddf = dd.from_pandas(scores, npartitions=2)
     >>> allocation = allocate(GLCPolicy(budget=0.5).fit(scores), ddf)
-    >>> allocation.assignment.compute().tolist(), allocation.value
+    >>> allocation.table["assignment"].compute().tolist(), allocation.value
     ([True, True, False, False], 9.0)
     """
     stage, decider = split_estimator(estimator)
@@ -74,15 +93,14 @@ def allocate(
             "call the estimator's predict."
         )
     given = {"total_budget": total_budget, "min_treated": min_treated}
-    decider.totals(1, None, **given)  # Refuse bad totals before the long part.
-    names = list(getattr((*stage.steps, policy)[0], "feature_names_in_", ddf.columns))
-    if set(names) < set(ddf.columns):
-        ddf = ddf[names]
-    seed = None
-    if policy.random_state is not None:
-        seed = int(check_random_state(policy.random_state).randint(2**31 - 1))
+    decider.totals(1, {}, **given)  # Refuse bad totals before the long part.
+    names = list(getattr((*stage.steps, policy)[0], "feature_names_in_", ()))
+    used = ddf[names] if names and set(names) < set(ddf.columns) else ddf
+    seed = getattr(policy, "random_state", None)
+    if seed is not None:
+        seed = int(check_random_state(seed).randint(2**31 - 1))
 
-    scored = score_partitions(stage, decider, ddf, seed)
+    scored = score_partitions(stage, decider, used, seed)
     size, by_label = scored.size, scored.segment_sizes()
     if not size:
         raise ValueError("ddf has no rows. Check the filter that selected them.")
@@ -92,10 +110,13 @@ def allocate(
     sizes.append(size - sum(sizes))
     population = DaskPopulation(scored.coded(labels), labels, np.array(sizes), seed)
     prints = [census.fingerprint for census in scored.censuses]
+    index_is_unique = scored.index_is_unique()
     del scored  # Frees the workers' shards with the old codes.
 
     try:
         allocation = decider.allocate(population, constraints)
     except InfeasibleError as error:
         raise restate(error, totals, size) from None
-    return replace(allocation, assignment=to_series(ddf, allocation.assignment, prints, seed))
+    series, table = attach(ddf, used, allocation.assignment, prints, seed)
+    fields = vars(allocation) | {"assignment": series}
+    return DaskAllocation(**fields, table=table, _index_is_unique=index_is_unique)

@@ -1,27 +1,32 @@
 """The one pass over the user's table: score each partition, and keep effect, cost and segment."""
 
-from collections import Counter
 from collections.abc import Hashable
+from contextlib import suppress
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import dask
 import numpy as np
 import pandas as pd
 
-from skpolicy._tables import Predictions
+from skpolicy._tables import as_labels, find_labels
 from skpolicy.distributed._series import Fingerprint, fingerprint, shuffled
 from skpolicy.evaluation import Stage
 from skpolicy.policies import Decider
-from skpolicy.scores import DRScores, transform_for_allocation
+from skpolicy.scores import score_rows
 from skpolicy.solvers import Units, as_units, codes_for
 
 
 class Census(NamedTuple):
-    """What the driver learns of a partition. `segment_sizes` is in the order of its own codes."""
+    """What the driver learns of a partition. `segment_sizes` is in the order of its own codes.
+
+    `index_range` holds the least and greatest label of the index, unless it repeats.
+    """
 
     size: int
     segment_sizes: dict[Hashable, int]
     fingerprint: Fingerprint
+    index_range: tuple[Any, Any] | None
 
 
 class Scored(NamedTuple):
@@ -36,18 +41,26 @@ class Scored(NamedTuple):
         return sum(census.size for census in self.censuses)
 
     def segment_sizes(self) -> dict[Hashable, int]:
-        """Return the number of rows in each segment."""
-        sizes: Counter[Hashable] = Counter()
-        for census in self.censuses:
-            sizes.update(census.segment_sizes)
-        return dict(sizes)
+        """Return the number of rows in each segment, however each partition spells it."""
+        pairs = [pair for census in self.censuses for pair in census.segment_sizes.items()]
+        if not pairs:
+            return {}
+        labels = as_labels(pd.Series([label for label, _ in pairs]), "segment")
+        sizes = np.bincount(labels.codes, [size for _, size in pairs]).astype(np.int64)
+        return dict(zip(labels.categories.tolist(), sizes.tolist(), strict=True))
 
     def coded(self, labels: list[Hashable]) -> list[Any]:
         """Return shards that share the solvers' codes for `labels`."""
-        if not any(census.segment_sizes for census in self.censuses):
+        if not (seen := list(self.segment_sizes())):
             return self.shards
-        tables = (codes_for(census.segment_sizes, labels) for census in self.censuses)
+        codes = codes_for(seen, labels)
+        tables = (codes[find_labels(census.segment_sizes, seen)] for census in self.censuses)
         return list(dask.persist(*map(dask.delayed(_recode), self.shards, tables)))
+
+    def index_is_unique(self) -> bool:
+        """Tell whether it is certain that no label of the index repeats."""
+        ranges: list[Any] = [census.index_range for census in self.censuses if census.size]
+        return None not in ranges and all(a[1] < b[0] for a, b in pairwise(sorted(ranges)))
 
 
 def score_partitions(stage: Stage, decider: Decider, ddf: Any, seed: int | None) -> Scored:
@@ -65,29 +78,33 @@ def _score(
     frame: pd.DataFrame, number: int, model: tuple[Stage, Decider], seed: int | None
 ) -> tuple[Units, Census]:
     stage, decider = model
-    effect, cost, codes, sizes = np.empty(0), np.empty(0), np.empty(0, np.int32), {}
+    arms = decider.policy.arms_
+    effect = cost = np.empty((0, len(arms) - 1))
+    codes, sizes, index_range = np.empty(0, np.int32), {}, None
     if len(frame):
         try:
-            units = _read(stage, decider, frame)
+            cohort = decider.read(_transform(stage, decider, frame), whole=False)
         except (TypeError, ValueError) as error:
             kind = TypeError if isinstance(error, TypeError) else ValueError
             raise kind(f"In partition {number}: {error}") from error
+        units = cohort.units
         units = units if seed is None else units.take(shuffled(len(frame), seed, number))
         # Copies, since a view would keep all of the frame alive.
         effect, cost = units.effect.copy(), units.cost.copy()
         if decider.policy.segment_coverage and units.labels:
-            codes, sizes = units.codes, units.segment_sizes()
-    return as_units(effect, cost, codes), Census(len(frame), sizes, fingerprint(frame))
+            codes, sizes = units.codes, cohort.segment_sizes
+        with suppress(TypeError):  # Labels of several types have no order.
+            index_range = (frame.index.min(), frame.index.max()) if frame.index.is_unique else None
+    if arms.dtype != object:
+        effect, cost = effect[:, 0], cost[:, 0]
+    return as_units(effect, cost, codes), Census(len(frame), sizes, fingerprint(frame), index_range)
 
 
-def _read(stage: Stage, decider: Decider, frame: pd.DataFrame) -> Predictions:
-    policy = decider.policy
-    *first, last = stage.steps or [policy]
-    # The stage's outcome models are most of its work, and a policy that names no column skips them.
-    if isinstance(last, DRScores) and policy.effect is policy.cost is None:
-        table = transform_for_allocation(last, Stage(tuple(first)).transform(frame))
-        return decider.read_part(table, named=False)
-    return decider.read_part(stage.transform(frame), named=True)
+def _transform(stage: Stage, decider: Decider, frame: pd.DataFrame) -> Any:
+    # Nuisance models are much of the stage's work, and a policy that names no column needs none.
+    if (parts := stage.scorer()) and decider.policy.effect is decider.policy.cost is None:
+        return score_rows(parts[1], parts[0].transform(frame), nuisances=False)
+    return stage.transform(frame)
 
 
 def _recode(units: Units, table: np.ndarray) -> Units:

@@ -1,14 +1,16 @@
-"""The shards' assignments as a lazy Series that Dask can line up with the input.
+"""The shards' assignments as a lazy column of the input.
 
 Dask matches two collections row for row only if one derives from the other; otherwise it joins on
 the index, which may repeat. It also merges and renumbers partitions from one query to the next. So
-the Series derives from the input, and looks its rows up by their place in the whole table.
+the column derives from the input, and looks its rows up by their place in the whole table.
 """
 
+from functools import partial
 from numbers import Real
 from typing import Any, NamedTuple
 
 import dask
+import dask.dataframe as dd
 import numpy as np
 import pandas as pd
 
@@ -33,19 +35,36 @@ def shuffled(size: int, seed: int, number: int) -> np.ndarray:
     return np.random.default_rng([seed, number]).permutation(size)
 
 
-def to_series(ddf: Any, assignments: list[Any], prints: list[Fingerprint], seed: int | None) -> Any:
-    """Return the Series. It holds on to one bit for each row, and lets the shards go."""
+def attach(
+    ddf: Any, used: Any, assignments: list[Any], prints: list[Fingerprint], seed: int | None
+) -> tuple[Any, Any]:
+    """Return the assignment as a Series, and `ddf` with it. `used` are the columns that were read.
+
+    They hold on to a bit for each row and binary digit of its code, and let the shards go.
+    """
     pack = dask.delayed(_pack)
     parts = [
         pack(assignment, number, seed, *prints[number])
         for number, assignment in enumerate(assignments)
     ]
     (table,) = dask.persist(dask.delayed(list)(parts))
-    # Dask takes a step's output columns for those that it needs. Unless the first step keeps them
-    # all, a query may read the files twice, merge each read differently, and lose rows in the join.
-    ddf = ddf.map_partitions(_unchanged, enforce_metadata=False)
-    places = ddf.map_partitions(_ones, meta=(None, np.int64)).cumsum()
-    return ddf.map_partitions(_look_up, places, table, meta=("assignment", bool))
+    dtype = dask.delayed(getattr)(assignments[0], "dtype").compute()
+
+    find = partial(_look_up, columns=list(used.columns), dtype=dtype)
+
+    def with_places(rows: Any) -> tuple[Any, Any]:
+        # Dask takes a step's output columns for those that it needs. Unless the first step keeps
+        # them all, a query may read the files twice, merge each read differently, and lose rows.
+        rows = rows.map_partitions(_unchanged, enforce_metadata=False)
+        return rows, rows.map_partitions(_ones, meta=(None, np.int64)).cumsum()
+
+    series = dd.map_partitions(find, *with_places(used), table, meta=("assignment", dtype))
+    meta = dd.utils.make_meta(ddf).assign(assignment=np.empty(0, dtype))
+    return series, dd.map_partitions(partial(_attach, find), *with_places(ddf), table, meta=meta)
+
+
+def _attach(find: Any, frame: pd.DataFrame, *lookup: Any) -> pd.DataFrame:
+    return frame.assign(assignment=find(frame, *lookup).to_numpy())
 
 
 def _pack(
@@ -54,7 +73,9 @@ def _pack(
     if seed is not None:
         drawn, assignment = assignment, np.empty_like(assignment)
         assignment[shuffled(len(drawn), seed, number)] = drawn
-    return len(assignment), np.packbits(assignment), Fingerprint(rows, hashes)
+    digits = range(int(assignment.max(initial=1)).bit_length())
+    bits = np.array([np.packbits(assignment >> digit & 1) for digit in digits])
+    return len(assignment), bits, Fingerprint(rows, hashes)
 
 
 def _unchanged(frame: pd.DataFrame) -> pd.DataFrame:
@@ -66,21 +87,29 @@ def _ones(frame: pd.DataFrame) -> pd.Series:
 
 
 def _look_up(
-    frame: pd.DataFrame, places: pd.Series, table: list[tuple[int, np.ndarray, Fingerprint]]
+    frame: pd.DataFrame,
+    places: pd.Series,
+    table: list[tuple[int, np.ndarray, Fingerprint]],
+    *,
+    columns: list[str],
+    dtype: Any,
 ) -> pd.Series:
     start = int(places.iloc[0]) - 1 if len(places) else 0
     if len(places) != len(frame) and (start or len(places) < len(frame)):
         raise RuntimeError(
             "Dask merged the partitions of ddf in one part of this query and not in another. "
-            "Persist or write the result of ddf.assign(...) whole, and select from that."
+            "Persist or write allocate(...).table whole, and select from that."
         )
-    pieces, same = [np.empty(0, bool)], True
+    pieces, same = [np.empty(0, dtype)], True
     for size, bits, (rows, hashes) in table:  # `start` counts from each partition's first row.
         low, high = max(start, 0), min(start + len(frame), size)
         if low < high:
-            pieces.append(np.unpackbits(bits)[low:high].view(bool))
+            digits = np.unpackbits(bits, axis=1)[:, low:high].astype(dtype)
+            pieces.append(sum(row << k for k, row in enumerate(digits)).astype(dtype))  # type: ignore
             checked = (low <= rows) & (rows < high)
-            same &= np.array_equal(_hash(frame.iloc[rows[checked] - start]), hashes[checked])
+            same &= np.array_equal(
+                _hash(frame.iloc[rows[checked] - start][columns]), hashes[checked]
+            )
         start -= size
     if not same or sum(map(len, pieces)) != len(frame):
         raise RuntimeError(

@@ -1,14 +1,16 @@
-"""Several fitted policies, valued on one set of scores."""
+"""Several policies, valued on one set of scores."""
 
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from skpolicy._tables import Outcomes, is_score_table
-from skpolicy.evaluation._estimate import check_alpha, read_clusters
-from skpolicy.evaluation._held_out import HeldOut
-from skpolicy.evaluation._split import split_estimator
+from skpolicy._tables import read_decisions
+from skpolicy.evaluation._estimate import check_alpha
+from skpolicy.evaluation._folds import hold_out, warn_of
+from skpolicy.evaluation._notes import thin_evidence
+from skpolicy.policies import Decision, GLCPolicy
 
 
 def compare(
@@ -19,8 +21,11 @@ def compare(
     alpha: float = 0.05,
     groups: Any = None,
     sample_weight: Any = None,
+    cv: Any = "prefit",
+    n_jobs: int | None = None,
+    random_state: int | np.random.RandomState | None = 0,
 ) -> pd.DataFrame:
-    """Estimate how much better each fitted policy is than the first, with paired intervals.
+    """Estimate how much better each policy is than the first, with paired intervals.
 
     All are valued on one set of DR scores, so that a difference comes from the decisions alone:
     those of the first estimator that has a score table, or y itself if none has.
@@ -28,8 +33,10 @@ def compare(
     Parameters
     ----------
     estimators : dict
-        Name to fitted policy, Pipeline or search. The first is the reference.
-    X, y, alpha, groups, sample_weight
+        Name to policy, Pipeline or search. The first is the reference. An array with a decision
+        for each row of X stands for a rule from elsewhere: 0 and 1 or a chance between them, or
+        with several arms their codes or names. Its costs are those of the first estimator.
+    X, y, alpha, groups, sample_weight, cv, n_jobs, random_state
         As in `evaluate`.
 
     Returns
@@ -52,35 +59,43 @@ def compare(
     """
     if not isinstance(estimators, Mapping) or not estimators:
         raise ValueError(
-            "estimators must be a dict from names to fitted estimators, such as "
+            "estimators must be a dict from names to estimators, such as "
             f"{{'old': old, 'new': new}}; got {estimators!r}."
         )
     check_alpha(alpha)
-    outcomes = Outcomes.read(X, y, sample_weight)
-    outcomes.arms()
-    clusters = read_clusters(groups, X)
-    parts = [split_estimator(estimator) for estimator in estimators.values()]
-    tables = [stage.transform(X) for stage, _ in parts]
-    judge = next(filter(is_score_table, tables), tables[0])
-    evidence = outcomes.evaluation_scores(judge)
+    models = {name: each for name, each in estimators.items() if hasattr(each, "fit")}
+    options = {"groups": groups, "sample_weight": sample_weight, "random_state": random_state}
+    valuation = hold_out(
+        list(models.values()) or [GLCPolicy()], X, y, cv=cv, n_jobs=n_jobs, **options
+    )
+    by_name, draws = dict(zip(models, valuation.folds, strict=False)), valuation.draws
 
-    rows, reference = [], None
-    for (_, decider), table in zip(parts, tables, strict=True):
-        cohort = decider.read(table)
-        sample, decision = HeldOut(cohort, evidence), decider.decide(cohort)
-        welfare = sample.welfare(decision)
+    found, reference, doubts = [], None, valuation.doubts
+    for name, estimator in estimators.items():
+        folds = by_name.get(name, valuation.folds[0])
+        if name in models:
+            decisions = [f.decide(f.fitted(), afresh=not valuation.prefit) for f in folds]
+        else:
+            share = read_decisions(
+                estimator, f"estimators[{name!r}]", X, folds[0].rows.cohort.units.arms
+            )
+            decisions = [Decision(share[rows]) for rows in valuation.rows]
+        pairs = [(fold.rows, decision) for fold, decision in zip(folds, decisions, strict=True)]
+        welfare = draws.pool([rows.estimate(decision, rows.scores) for rows, decision in pairs])
         reference = reference or welfare
-        difference, error, (low, high) = (welfare - reference).summary(clusters, alpha)
-        rows.append(
+        difference, error, (low, high) = draws.summary(welfare - reference, alpha)
+        doubts = doubts + thin_evidence(valuation, decisions, welfare)
+        found.append(
             {
                 "welfare": welfare.value,
-                "std_error": welfare.std_error(clusters),
-                "spend": sample.total_spend(decision) / cohort.size,
-                "treated_share": sample.weigh(decision.share).mean(),
+                "std_error": draws.std_error(welfare),
+                "spend": draws.mean([rows.cohort.mean(d.share, rows.spend) for rows, d in pairs]),
+                "treated_share": draws.mean([rows.cohort.mean(d.share) for rows, d in pairs]),
                 "difference": difference,
                 "difference_std_error": error,
                 "difference_conf_low": low,
                 "difference_conf_high": high,
             }
         )
-    return pd.DataFrame(rows, index=list(estimators))
+    warn_of(doubts)
+    return pd.DataFrame(found, index=list(estimators))

@@ -1,33 +1,21 @@
 """Welfare over a grid of budgets and coverage floors, with one fit of the stage per fold."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable
 from functools import partial
-from numbers import Integral
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.base import clone
-from sklearn.model_selection import StratifiedGroupKFold, StratifiedKFold, check_cv
-from sklearn.utils import _safe_indexing
-from sklearn.utils.parallel import Parallel, delayed
-from tqdm import tqdm
 
-from skpolicy._tables import Outcomes
 from skpolicy.evaluation._baselines import best_baseline
-from skpolicy.evaluation._estimate import Estimate, read_clusters
-from skpolicy.evaluation._held_out import HeldOut
-from skpolicy.evaluation._split import Stage, split_estimator
-from skpolicy.policies import Decider, check_labels, check_limits
+from skpolicy.evaluation._folds import Valuation, hold_out, in_threads, warn_of
+from skpolicy.evaluation._notes import thin_evidence
+from skpolicy.evaluation._split import is_search, split_estimator
+from skpolicy.policies import check_labels
 from skpolicy.solvers import InfeasibleError
 
 _COLUMNS = ["welfare", "std_error", "spend", "treated_share", "budget_price", "coverage_price"]
 _BASELINE_COLUMNS = ["baseline_welfare", "gain", "gain_std_error"]
-
-
-class _Fold(NamedTuple):
-    sample: HeldOut
-    training_table: Any  # for a threshold to be fitted on; None if the sample sets its own
 
 
 def budget_curve(
@@ -39,6 +27,7 @@ def budget_curve(
     coverages: Iterable[float] | None = None,
     cv: Any = 5,
     groups: Any = None,
+    sample_weight: Any = None,
     baseline: bool = False,
     n_jobs: int | None = None,
     random_state: int | np.random.RandomState | None = 0,
@@ -58,18 +47,19 @@ def budget_curve(
     coverages : iterable of float, default=None
         Floors on the share treated. None is the policy's own.
     cv : int, splitter, iterable of splits or "prefit", default=5
-        An integer shuffles the rows, stratifies them by treatment and keeps `groups` whole.
-        ``"prefit"`` uses the stage as fitted, and sets each threshold on the rows of X, in either
-        scope.
+        As in `evaluate`, except that ``"prefit"`` sets each rule anew on the predictions for the
+        rows of X, in either scope.
     groups : array-like of shape (n_samples,), default=None
         Each row's cluster, for the splits and for cluster-robust errors.
+    sample_weight : array-like of shape (n_samples,), default=None
+        How many people each row stands for, as in `evaluate`.
     baseline : bool, default=False
         Whether to value the best allocation that ignores effects too, as `evaluate` does. This
         takes two more solves per setting and fold.
     n_jobs : int, default=None
         Number of folds to fit, and of settings to solve, at once.
     random_state : int, RandomState or None, default=0
-        Seed of an integer `cv`'s shuffle.
+        Seed of an integer `cv`'s random order.
 
     Returns
     -------
@@ -77,7 +67,8 @@ def budget_curve(
         A row for each coverage and, within it, each budget, in the order given: ``budget``,
         ``coverage``, ``feasible``, ``welfare``, ``std_error``, ``spend``, ``treated_share``,
         ``budget_price``, ``coverage_price`` (means over the folds); with `baseline`, also
-        ``baseline_welfare``, ``gain`` and ``gain_std_error``. A setting that the policy cannot meet
+        ``baseline_welfare``, ``gain`` and ``gain_std_error``, all three net of any ``cost_price``.
+        A setting that the policy cannot meet
         in some fold has ``feasible=False`` and NaN for its results. For `RankCutPolicy` that
         includes settings which `GLCPolicy` can meet.
 
@@ -93,32 +84,24 @@ def budget_curve(
     1    0.50      True      1.5
     2    1.50      True      3.5
     """
-    stage, decider = split_estimator(estimator)
+    decider = split_estimator(estimator)[1]
     policy = decider.policy
     floors = [policy.coverage] if coverages is None else _as_list(coverages, "coverages")
     caps = [np.inf if budget is None else budget for budget in _as_list(budgets, "budgets")]
     settings = [{"budget": budget, "coverage": floor} for floor in floors for budget in caps]
     for setting in settings:
-        check_limits(**setting, segment_coverage=policy.segment_coverage)
-    clusters, outcomes = read_clusters(groups, X), Outcomes.read(X, y)
-    arms = outcomes.arms()
-
-    if isinstance(cv, str) and cv == "prefit":
-        folds = [_Fold(_held_out(stage, decider, X, outcomes), None)]
-    else:
-        splits = _splits(cv, X, arms, clusters, random_state)
-        fit = partial(_fit_fold, stage, Decider(clone(policy)), X, y, outcomes, clusters)
-        fits = [delayed(fit)(*split) for split in splits]
-        folds = _run(fits, "folds", n_jobs, prefer="processes")
-        # A row that several folds hold out is still one draw.
-        held_out = np.concatenate([test for _, test in splits])
-        clusters = pd.factorize(held_out if clusters is None else clusters[held_out])[0]
-    seen = {label for fold in folds for label in fold.sample.cohort.segment_sizes}
+        decider.with_limits(**setting)  # Refuse bad settings before the long part.
+    estimator = estimator.best_estimator_ if is_search(estimator) else estimator
+    options = {"groups": groups, "sample_weight": sample_weight, "random_state": random_state}
+    valuation = hold_out([estimator], X, y, cv=cv, n_jobs=n_jobs, **options)
+    seen = {label: None for fold in valuation.folds[0] for label in fold.rows.cohort.segment_sizes}
     check_labels(policy.segment_coverage, seen)
 
-    solves = [delayed(_value)(decider, setting, folds, clusters, baseline) for setting in settings]
+    rows = in_threads(
+        partial(_value, valuation, baseline, settings[-1]), settings, "settings", n_jobs
+    )
+    warn_of(valuation.doubts + [doubt for row in rows for doubt in row.pop("doubts", [])])
     columns = ["budget", "coverage", "feasible", *_COLUMNS]
-    rows = _run(solves, "settings", n_jobs, prefer="threads")
     curve = pd.DataFrame(rows, columns=columns + (_BASELINE_COLUMNS if baseline else []))
     return curve.astype({"budget": float, "coverage": float})
 
@@ -129,67 +112,28 @@ def _as_list(values: Any, name: str) -> list:
     return found
 
 
-def _splits(cv: Any, X: Any, arms: np.ndarray, clusters: np.ndarray | None, seed: Any) -> list:
-    if isinstance(cv, str | bool | float) or cv is None:
-        raise ValueError(f"cv must be a number of folds, a splitter or 'prefit'; got {cv!r}.")
-    if isinstance(cv, Integral):
-        splitter = StratifiedKFold if clusters is None else StratifiedGroupKFold
-        cv = splitter(cv, shuffle=True, random_state=seed)
-    return list(check_cv(cv).split(X, arms, clusters))
-
-
-def _run(tasks: Sequence, unit: str, n_jobs: int | None, prefer: str) -> list:
-    results = Parallel(n_jobs, prefer=prefer, return_as="generator")(tasks)
-    return list(tqdm(results, unit, len(tasks), leave=False, disable=None, delay=2))
-
-
-def _fit_fold(
-    stage: Stage,
-    decider: Decider,
-    X: Any,
-    y: Any,
-    outcomes: Outcomes,
-    clusters: np.ndarray | None,
-    train: np.ndarray,
-    test: np.ndarray,
-) -> _Fold:
-    groups = None if clusters is None else clusters[train]
-    stage, training_table = stage.refit(_safe_indexing(X, train), _safe_indexing(y, train), groups)
-    sample = _held_out(stage, decider, _safe_indexing(X, test), outcomes.take(test))
-    return _Fold(sample, training_table if decider.policy.scope == "unit" else None)
-
-
-def _held_out(stage: Stage, decider: Decider, X: Any, outcomes: Outcomes) -> HeldOut:
-    table = stage.transform(X)
-    return HeldOut(decider.read(table, fitted=False), outcomes.evaluation_scores(table))
-
-
-def _value(
-    decider: Decider,
-    setting: dict[str, float],
-    folds: Sequence[_Fold],
-    clusters: np.ndarray | None,
-    baseline: bool,
-) -> dict[str, Any]:
+def _value(valuation: Valuation, baseline: bool, checked: dict, setting: dict) -> dict[str, Any]:
+    """Return a setting's row. One setting is `checked` for thin evidence, on behalf of all."""
+    (folds,), draws = valuation.folds, valuation.draws
     try:
-        decisions = [decider.refit(rows.cohort, table, **setting) for rows, table in folds]
+        decisions = [fold.decide(fold.fitted(**setting), afresh=True) for fold in folds]
     except InfeasibleError:
         return setting | {"feasible": False}
-    samples = [fold.sample for fold in folds]
-    pairs = list(zip(samples, decisions, strict=True))
-    welfare = Estimate.pool([sample.welfare(decision) for sample, decision in pairs])
-    n = len(welfare.terms)
+    pairs = [(fold.rows, decision) for fold, decision in zip(folds, decisions, strict=True)]
+    welfare = draws.pool([rows.estimate(decision, rows.scores) for rows, decision in pairs])
     row = setting | {
         "feasible": True,
         "welfare": welfare.value,
-        "std_error": welfare.std_error(clusters),
-        "spend": sum(sample.total_spend(decision) for sample, decision in pairs) / n,
-        "treated_share": sum(decision.share.sum() for decision in decisions) / n,
-        "budget_price": np.mean([decision.prices.budget_price for decision in decisions]),
-        "coverage_price": np.mean([decision.prices.coverage_price for decision in decisions]),
+        "std_error": draws.std_error(welfare),
+        "spend": draws.mean([rows.cohort.mean(d.share, rows.spend) for rows, d in pairs]),
+        "treated_share": draws.mean([rows.cohort.mean(d.share) for rows, d in pairs]),
+        "budget_price": draws.mean([decision.prices.budget_price for decision in decisions]),
+        "coverage_price": draws.mean([decision.prices.coverage_price for decision in decisions]),
+        "doubts": thin_evidence(valuation, decisions, welfare) if setting is checked else [],
     }
-    if baseline and (best := best_baseline(samples, [decision.totals for decision in decisions])):
-        gain = welfare - best[1]
+    held_out, totals = [fold.rows for fold in folds], [decision.totals for decision in decisions]
+    if baseline and (best := best_baseline(held_out, totals, draws)):
+        gain = draws.pool([rows.estimate(decision, rows.net) for rows, decision in pairs]) - best[1]
         row["baseline_welfare"] = best[1].value
-        row["gain"], row["gain_std_error"] = gain.value, gain.std_error(clusters)
+        row["gain"], row["gain_std_error"] = gain.value, draws.std_error(gain)
     return row

@@ -1,19 +1,22 @@
-"""The held-out value of one fitted policy."""
+"""The held-out value of one policy."""
 
-import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skpolicy._tables import Outcomes
 from skpolicy.evaluation._baselines import best_baseline
-from skpolicy.evaluation._estimate import Estimate, check_alpha, read_clusters
+from skpolicy.evaluation._estimate import UNKNOWN, Draws, Estimate, check_alpha
+from skpolicy.evaluation._folds import hold_out, warn_of
 from skpolicy.evaluation._held_out import HeldOut
+from skpolicy.evaluation._notes import thin_evidence
 from skpolicy.evaluation._report import PolicyReport
-from skpolicy.evaluation._split import split_estimator
-from skpolicy.policies import BasePolicy, Decision, segment_floors
-from skpolicy.solvers import spend_limit
+from skpolicy.policies import Decider, Decision
+from skpolicy.solvers import InfeasibleError
+
+# The slope is measured between budgets that lie this share below and above the policy's own.
+_SLOPE_REACH = 0.25
 
 
 def evaluate(
@@ -24,27 +27,41 @@ def evaluate(
     alpha: float = 0.05,
     groups: Any = None,
     sample_weight: Any = None,
+    cv: Any = "prefit",
+    n_jobs: int | None = None,
+    random_state: int | np.random.RandomState | None = 0,
 ) -> PolicyReport:
-    """Estimate a fitted policy's welfare and spend in the population, with intervals.
+    """Estimate a policy's welfare and spend in the population, with intervals.
 
     Under ``scope="cohort"`` the intervals allow for the threshold being set on these same rows.
-    They do not cover the luck of training: they are about this policy, as fitted.
+    They do not cover the luck of training: they are about the policies that were fitted. Whatever
+    makes them doubtful is warned of, and kept in the report's ``notes``.
 
     Parameters
     ----------
     estimator : estimator
-        A fitted policy, a Pipeline that ends in one, or a search over either.
+        A policy, a Pipeline that ends in one, or a search over either.
     X : table of shape (n_samples, n_features)
-        Rows that played no part in fitting or choosing `estimator`.
-    y : table of shape (n_samples, 2 or 3), or array-like of shape (n_samples,)
+        With ``cv="prefit"``, rows that played no part in fitting or choosing `estimator`.
+    y : table or array-like with n_samples rows
         The target from `make_target`. For a policy on your own scores, an evaluation score for
-        each row: a DR score, or a true effect.
+        each row and arm: a DR score, or a true effect.
     alpha : float, default=0.05
         The intervals have level 1 − `alpha`.
     groups : array-like of shape (n_samples,), default=None
         Each row's cluster, for cluster-robust errors.
     sample_weight : array-like of shape (n_samples,), default=None
-        Sampling weights for the means. The constraints count rows.
+        How many people each row stands for, in the means and in the constraints. The errors count
+        rows, or clusters, as the draws.
+    cv : "prefit", int, splitter or iterable of splits, default="prefit"
+        ``"prefit"`` values the estimator as it was fitted. With anything else it need not be
+        fitted: clones are fitted on some rows and valued on others, and the value is that of the
+        procedure. A number is the number of fits. It puts the rows in random order, balancing the
+        arms and keeping `groups` whole, and values each part by a fit on the earlier ones.
+    n_jobs : int, default=None
+        Number of folds to fit at once.
+    random_state : int, RandomState or None, default=0
+        Seed of the random order.
 
     Returns
     -------
@@ -63,78 +80,126 @@ def evaluate(
     (0.4, True, True)
     """
     check_alpha(alpha)
-    outcomes = Outcomes.read(X, y, sample_weight)
-    outcomes.arms()
-    clusters = read_clusters(groups, X)
-    stage, decider = split_estimator(estimator)
-    table, policy = stage.transform(X), decider.policy
-    cohort = decider.read(table)
-    evidence = outcomes.evaluation_scores(table)
-    learned = any(getattr(step, "cost_model", None) is not None for step in stage.steps)
-    if learned and evidence.spend is None:
-        warnings.warn(
-            "Costs are learned but y holds no spend, so the report's spend is only a prediction, "
-            "and its interval too narrow. Pass make_target(..., cost=realised_spend).",
-            stacklevel=2,
-        )
-    sample = HeldOut(cohort, evidence)
-    decision = decider.decide(cohort)
-    worth, outlay = sample.welfare(decision), sample.estimate(decision, sample.spend)
-    nothing = None, Estimate(np.nan, np.full(cohort.size, np.nan))
-    name, baseline = best_baseline([sample], [decision.totals]) or nothing
+    options = {"groups": groups, "sample_weight": sample_weight, "random_state": random_state}
+    valuation = hold_out([estimator], X, y, cv=cv, n_jobs=n_jobs, **options)
+    (folds,), draws = valuation.folds, valuation.draws
+    held_out, deciders = [fold.rows for fold in folds], [fold.fitted() for fold in folds]
+    decisions = [
+        fold.decide(decider, afresh=not valuation.prefit)
+        for fold, decider in zip(folds, deciders, strict=True)
+    ]
+    pairs, policy = list(zip(held_out, decisions, strict=True)), deciders[-1].policy
 
-    welfare, std_error, conf_int = worth.summary(clusters, alpha)
-    spend, spend_std_error, spend_conf_int = outlay.summary(clusters, alpha)
-    gain, gain_std_error, gain_conf_int = (worth - baseline).summary(clusters, alpha)
-    planned = float(np.sum(decision.share * cohort.units.cost))
-    limit = spend_limit(decision.totals.total_budget)
+    def estimate(name: str) -> Estimate:
+        return draws.pool(
+            [rows.estimate(decision, getattr(rows, name)) for rows, decision in pairs]
+        )
+
+    worth = estimate("scores")
+    net_worth = estimate("net") if policy.cost_price else worth
+    welfare, net, spend = (draws.summary(x, alpha) for x in (worth, net_worth, estimate("spend")))
+    baseline = best_baseline(held_out, [decision.totals for decision in decisions], draws)
+    gain = UNKNOWN if baseline is None else draws.summary(net_worth - baseline[1], alpha)
+    rise = _slope(deciders, pairs, draws)
+    slope = UNKNOWN if rise is None else draws.summary(rise, alpha)
+    planned = float(draws.mean([r.cohort.mean(d.share, r.cohort.units.cost) for r, d in pairs]))
+    treated = float(draws.mean([rows.cohort.mean(decision.share) for rows, decision in pairs]))
+    segments = _by_segment(deciders, pairs, draws)
+    limit = np.inf if policy.budget is None else policy.budget
     # A cohort's solver met the constraints or raised; summing again could differ by rounding.
-    held = policy.scope == "cohort" or (planned <= limit and _floors_met(sample, decision))
+    held = policy.scope == "cohort" or (
+        planned <= limit * (1 + 1e-12)
+        and treated >= policy.coverage - 1e-9
+        and (
+            segments is None or not (segments["treated_share"] < segments["coverage"] - 1e-9).any()
+        )
+    )
+    warn_of(doubts := valuation.doubts + thin_evidence(valuation, decisions, worth))
     return PolicyReport(
-        welfare=welfare,
-        std_error=std_error,
-        conf_int=conf_int,
-        spend=spend,
-        spend_std_error=spend_std_error,
-        spend_conf_int=spend_conf_int,
-        planned_spend=planned / cohort.size,
-        treated_share=float(sample.weigh(decision.share).mean()),
-        baseline=name,
-        baseline_welfare=baseline.value,
-        gain=gain,
-        gain_std_error=gain_std_error,
-        gain_conf_int=gain_conf_int,
+        **welfare.named("welfare", ""),
+        **net.named("net_welfare", "net_"),
+        **spend.named("spend"),
+        **gain.named("gain"),
+        **slope.named("slope"),
+        planned_spend=planned,
+        treated_share=treated,
+        baseline=None if baseline is None else baseline[0],
+        baseline_welfare=np.nan if baseline is None else baseline[1].value,
         budget=policy.budget,
         coverage=policy.coverage,
+        cost_price=policy.cost_price,
+        budget_reserve=float(draws.mean([decider.reserve for decider in deciders])),
         constraints_held=bool(held),
-        probably_over_budget=bool(spend_conf_int[0] * cohort.size > limit * (1 + 1e-9)),
-        budget_price=decision.prices.budget_price,
-        coverage_price=decision.prices.coverage_price,
-        segments=_by_segment(policy, sample, decision),
+        probably_over_budget=bool(spend.conf_int[0] > limit * (1 + 1e-9)),
+        overspend_probability=draws.chance_above(spend, limit),
+        budget_price=float(draws.mean([d.prices.budget_price for d in decisions])),
+        coverage_price=float(draws.mean([d.prices.coverage_price for d in decisions])),
+        segments=segments,
+        arms=_by_arm(pairs, draws),
+        notes=(*doubts, *valuation.remarks),
         scope=policy.scope,
-        n_samples=cohort.size,
+        n_samples=valuation.n_samples,
         alpha=alpha,
     )
 
 
-def _floors_met(sample: HeldOut, decision: Decision) -> bool:
-    units, totals = sample.cohort.units, decision.totals
-    floors = units.per_label(totals.min_treated_by_segment)
-    treated = np.bincount(units.codes, decision.share, len(floors)) + 1e-6
-    return bool(treated.sum() >= totals.min_treated and (treated >= floors).all())
+_Pairs = Sequence[tuple[HeldOut, Decision]]
 
 
-def _by_segment(policy: BasePolicy, sample: HeldOut, decision: Decision) -> pd.DataFrame | None:
-    units, sizes = sample.cohort.units, sample.cohort.segment_sizes
-    if not sizes:
+def _slope(deciders: Sequence[Decider], pairs: _Pairs, draws: Draws) -> Estimate | None:
+    """Return the welfare that moving the threshold gains, for each unit of money that it takes."""
+    gains, outlays = [], []
+    for decider, (rows, decision) in zip(deciders, pairs, strict=True):
+        cohort, totals = rows.cohort, decision.totals
+        # A budget that is not used up buys nothing by growing.
+        binds = decision.prices.budget_price > 0 and totals.total_budget < np.inf
+        ends = []
+        for reach in (-_SLOPE_REACH * binds, _SLOPE_REACH * binds):
+            try:
+                moved = totals._replace(total_budget=totals.total_budget * (1 + reach))
+                if (end := decider.move_threshold(cohort, moved)) is None:
+                    return None
+                ends.append(end)
+            except InfeasibleError:
+                ends.append(decision)
+        low, high = (rows.estimate(end, rows.scores) for end in ends)
+        gains.append(high - low)
+        outlays.append(np.diff([cohort.mean(end.share, cohort.units.cost) for end in ends]).item())
+    gain, outlay = draws.pool(gains), float(draws.mean(outlays))
+    if outlay > 0:
+        return gain / outlay
+    return None if any(d.prices.budget_price > 0 for _, d in pairs) else gain - gain
+
+
+def _by_arm(pairs: _Pairs, draws: Draws) -> pd.DataFrame | None:
+    if (arms := pairs[0][0].cohort.units.arms) is None:
         return None
-    ones = sample.weigh(np.ones(sample.cohort.size))
-    columns = {"treated_share": ones, "spend": sample.spend, "welfare": sample.scores}
-    sums = pd.DataFrame(columns).mul(decision.share, axis=0).assign(weight=ones)
-    sums = sums.groupby(units.codes).sum()
-    floors = segment_floors(policy.segment_coverage, sizes)
-    table = sums[list(columns)].div(sums["weight"], axis=0)
-    table.index = pd.Index(list(sizes), name="segment", tupleize_cols=False)
-    table.insert(0, "n_samples", list(sizes.values()))
-    table.insert(1, "coverage", [float(floors.get(label, 0)) for label in sizes])
-    return table.assign(price=[decision.prices.segment_prices.get(label, 0.0) for label in sizes])
+    means = [
+        [np.average(d.share * x, 0, rows.cohort.weights) for x in (1, rows.spend, rows.scores)]
+        for rows, d in pairs
+    ]
+    index = pd.Index(arms[1:], name="arm", tupleize_cols=False)
+    return pd.DataFrame(draws.mean(means).T, index, ["share", "spend", "welfare"])
+
+
+def _by_segment(deciders: Sequence[Decider], pairs: _Pairs, draws: Draws) -> pd.DataFrame | None:
+    if pairs[0][0].cohort.units.segment is None:
+        return None
+    parts = []
+    for decider, (rows, decision), share in zip(deciders, pairs, draws.fold_shares, strict=True):
+        cohort, units = rows.cohort, rows.cohort.units
+        weights = np.ones(cohort.size) if cohort.weights is None else cohort.weights
+        weights = weights * share / cohort.size
+        mass = np.bincount(units.codes, weights)
+        sums = {"n_samples": np.bincount(units.codes), "mass": mass}
+        sums["coverage"] = mass * units.per_label(decider.floors(cohort))
+        for name, values in ("treated_share", 1), ("spend", rows.spend), ("welfare", rows.scores):
+            sums[name] = np.bincount(units.codes, weights * (decision.share * values).sum(axis=1))
+        sums["price"] = mass * units.per_label(decision.prices.segment_prices)
+        parts.append(
+            pd.DataFrame(sums, pd.Index(units.labels, name="segment", tupleize_cols=False))
+        )
+    table = pd.concat(parts).groupby(level=0, sort=False).sum()
+    means = table.columns[2:]
+    table[means] = table[means].div(table.pop("mass"), axis=0)
+    return table.round({"coverage": 12})

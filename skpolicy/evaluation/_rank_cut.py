@@ -129,11 +129,16 @@ def diagnose_rank_cut(estimator: Any, X: Any) -> RankCutDiagnostic:
             f"{policy.segment_coverage!r}. Set it to None, or value the policies with compare."
         )
     table = stage.transform(X)
-    cohort = decider.read(table, fitted=False)
-    (effect, cost, _), n = cohort.units, cohort.size
-    totals = decider.totals(n, None)
+    cohort = decider.read(table)
+    if cohort.units.cost.shape[1] > 1:
+        raise ValueError(
+            "The rank-and-cut diagnostic covers one treatment, as the paper's theory does; X has "
+            f"the arms {cohort.units.arms}. Value RankCutPolicy beside GLCPolicy with compare."
+        )
+    effect, cost, n = cohort.units.effect[:, 0], cohort.units.cost[:, 0], cohort.size
+    totals = decider.totals(n, {})
     lp = cohort.assign(allocate_lp, totals)
-    shares, price, credit = lp.assignment, lp.budget_price, lp.coverage_price
+    shares, price, credit = lp.assignment.ravel(), lp.budget_price, lp.coverage_price
 
     best = shares == 1
     if best.sum() < totals.min_treated:  # Two fractions sum to one row, and the cheaper fits.
@@ -153,7 +158,7 @@ def diagnose_rank_cut(estimator: Any, X: Any) -> RankCutDiagnostic:
         misallocated_share=float(np.abs(moved).mean()),
         welfare_loss=float(moved @ effect) / n,
         extra_spend=float(-moved @ cost) / n,
-        net_loss=float(moved @ margins(cohort.units, lp)) / n,
+        net_loss=float(moved @ margins(cohort.units, lp)[:, 0]) / n,
         bound_term=float(np.abs(cost * (cut - price) + credit).mean()),
         crossing_cost=credit / (price - cut) if credit and price > cut else np.nan,
         cut_ratio=cut,

@@ -1,13 +1,12 @@
 """Net welfare as a scikit-learn scorer."""
 
 from dataclasses import dataclass
-from math import inf
 from typing import Any
 
 from sklearn.utils.metadata_routing import MetadataRequest
 
-from skpolicy._tables import is_number
 from skpolicy.evaluation._split import split_estimator
+from skpolicy.policies import check_cost_price
 
 
 @dataclass(frozen=True, repr=False)
@@ -31,6 +30,9 @@ class _WelfareScorer:
         for name in "sample_weight", "treatment":
             request.score.add_request(param=name, alias=True)
         return request
+
+    def _accept_sample_weight(self) -> bool:
+        return True  # scikit-learn asks this of each scorer in a dict, unless routing is on.
 
     def __repr__(self) -> str:
         return f"make_welfare_scorer(cost_price={self.cost_price!r})"
@@ -61,9 +63,5 @@ def make_welfare_scorer(cost_price: float = 0.0) -> _WelfareScorer:
     >>> make_welfare_scorer(cost_price=1.0)(GLCPolicy().fit(X), X, [8.0, 3.0])
     3.0
     """
-    if not (is_number(cost_price) and 0 <= cost_price < inf):
-        raise ValueError(
-            f"cost_price must be a finite number of at least 0; got {cost_price!r}. "
-            "Pass 1 if outcome and cost are the same money."
-        )
+    check_cost_price(cost_price)
     return _WelfareScorer(float(cost_price))

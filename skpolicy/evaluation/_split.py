@@ -1,5 +1,6 @@
 """An estimator taken apart: the stage that scores rows, and the policy that decides."""
 
+from collections.abc import Iterator
 from typing import Any, NamedTuple
 
 from sklearn.base import clone
@@ -8,6 +9,7 @@ from sklearn.pipeline import Pipeline
 from sklearn.utils.validation import has_fit_parameter
 
 from skpolicy.policies import BasePolicy, Decider
+from skpolicy.scores import DRScores
 
 
 class Stage(NamedTuple):
@@ -15,40 +17,70 @@ class Stage(NamedTuple):
 
     steps: tuple[Any, ...]
 
+    @property
+    def learns(self) -> bool:
+        """Whether fitting can change it."""
+        return not all(isinstance(step, FrozenEstimator) for step in self.steps)
+
+    def scorer(self) -> tuple["Stage", DRScores] | None:
+        """Return the steps before the last, and the last, if that is a `DRScores`."""
+        last = self.steps[-1] if self.steps else None
+        last = last.estimator if isinstance(last, FrozenEstimator) else last
+        return (Stage(self.steps[:-1]), last) if isinstance(last, DRScores) else None
+
     def transform(self, X: Any) -> Any:
         """Return what the policy sees of `X`."""
         for step in self.steps:
             X = step.transform(X)
         return X
 
-    def refit(self, X: Any, y: Any, groups: Any = None) -> tuple["Stage", Any]:
-        """Return a fitted clone, and what a Pipeline would hand to the policy's `fit`."""
+    def refit(self, X: Any, y: Any, *, table: bool, **given: Any) -> tuple["Stage", Any]:
+        """Return a fitted clone and, if a `table` is wanted, what a Pipeline hands to the policy.
+
+        Each step gets those of the `given` groups and weights that it takes.
+        """
         steps = tuple(clone(step) for step in self.steps)
         for step in steps:
-            grouped = groups is not None and has_fit_parameter(step, "groups")
-            params = {"groups": groups} if grouped else {}
-            if hasattr(step, "fit_transform"):
+            params = {
+                k: v for k, v in given.items() if v is not None and has_fit_parameter(step, k)
+            }
+            if step is steps[-1] and not table:
+                step.fit(X, y, **params)
+            elif hasattr(step, "fit_transform"):
                 X = step.fit_transform(X, y, **params)
             else:
                 X = step.fit(X, y, **params).transform(X)
-        return Stage(steps), X
+        return Stage(steps), X if table else None
+
+
+def is_search(estimator: Any) -> bool:
+    """Tell whether `estimator` chooses among settings, as `GridSearchCV` does."""
+    wraps = all(hasattr(estimator, name) for name in ("estimator", "refit", "cv"))
+    return wraps and not isinstance(estimator, FrozenEstimator)
 
 
 def split_estimator(estimator: Any) -> tuple[Stage, Decider]:
     """Find the stage and the policy in a policy, Pipeline, FrozenEstimator or fitted search."""
-    if isinstance(estimator, BasePolicy):
-        return Stage(()), Decider(estimator)
+    *steps, last = _flatten(estimator)
+    policy = last.estimator if isinstance(last, FrozenEstimator) else last
+    if not isinstance(policy, BasePolicy):
+        raise TypeError(
+            "estimator must be a policy such as GLCPolicy, a Pipeline that ends in one, or a "
+            "search over either that was fitted with refit=True; it ends in "
+            f"{type(policy).__name__}."
+        )
+    return Stage(tuple(steps)), Decider(policy)
+
+
+def _flatten(estimator: Any) -> Iterator[Any]:
     if isinstance(estimator, Pipeline):
-        *first, last = (step for _, step in estimator.steps)
-        stage, policy = split_estimator(last)
-        steps = (step for step in first if step is not None and not isinstance(step, str))
-        return Stage((*steps, *stage.steps)), policy
-    if isinstance(estimator, FrozenEstimator):
-        stage, policy = split_estimator(estimator.estimator)
-        return Stage(tuple(map(FrozenEstimator, stage.steps))), policy
-    if hasattr(estimator, "best_estimator_"):
-        return split_estimator(estimator.best_estimator_)
-    raise TypeError(
-        "estimator must be a policy such as GLCPolicy, a Pipeline that ends in one, or a search "
-        f"over either that was fitted with refit=True; it ends in {type(estimator).__name__}."
-    )
+        for _, step in estimator.steps:
+            if step is not None and not isinstance(step, str):
+                yield from _flatten(step)
+    elif isinstance(estimator, FrozenEstimator):
+        steps = _flatten(estimator.estimator)
+        yield from (s if isinstance(s, FrozenEstimator) else FrozenEstimator(s) for s in steps)
+    elif hasattr(estimator, "best_estimator_"):
+        yield from _flatten(estimator.best_estimator_)
+    else:
+        yield estimator

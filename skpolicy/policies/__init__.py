@@ -5,9 +5,9 @@ from skpolicy._compatibility import publish
 from ._base import BasePolicy
 from ._cohort import Cohort, Decision
 from ._decider import Decider
-from ._estimators import ExactPolicy, GLCPolicy, RankCutPolicy
-from ._limits import Totals, check_labels, check_limits, restate, segment_floors
+from ._limits import Totals, check_cost_price, check_labels, check_limits, restate
 from ._rule import margins
+from ._threshold_policies import ExactPolicy, GLCPolicy, RankCutPolicy
 
 __all__ = ["ExactPolicy", "GLCPolicy", "RankCutPolicy"]
 

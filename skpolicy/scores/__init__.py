@@ -1,15 +1,19 @@
 """The EconML stage: from raw tables to each row's effect, its cost and the means to judge them."""
 
 from skpolicy._compatibility import publish
-from skpolicy._tables import make_target
+from skpolicy._tables import OutOfFoldNote, make_target
 
 from ._default._effect import EffectModel
+from ._default._propensity import PropensityModel
 from ._default._regressor import BlendedRegressor
-from ._econml._known import KnownOutcome, KnownPropensity
-from ._stage import DRScores, transform_for_allocation
+from ._econml._known import ExpectedValue, KnownOutcome, KnownPropensity
+from ._stage import DRScores, score_rows
+from ._study import deal_folds
 
 __all__ = ["DRScores", "make_target"]
 
-# The last four are no API, but fitted stages hold them, so their names must stay.
-publish(__name__, DRScores, EffectModel, KnownOutcome, KnownPropensity, BlendedRegressor)
+publish(__name__, DRScores)
+# These are no API, but pickles hold them, so their names must stay.
+publish(__name__, BlendedRegressor, EffectModel, PropensityModel, OutOfFoldNote)
+publish(__name__, ExpectedValue, KnownOutcome, KnownPropensity)
 Stack = BlendedRegressor  # Its name in the pickles of format 1.

@@ -1,28 +1,63 @@
 """Cross-fitting: the models that score new rows, and the training rows' out-of-fold values."""
 
-from typing import Any
+from collections.abc import Callable, Iterable
+from typing import Any, NamedTuple
 
 import numpy as np
+from joblib import Parallel, delayed
+from sklearn.dummy import DummyClassifier
 from sklearn.frozen import FrozenEstimator
-from sklearn.pipeline import Pipeline
-from sklearn.utils.validation import has_fit_parameter
 
+from skpolicy._tables import Nuisances
 from skpolicy.scores._default._effect import EffectModel
+from skpolicy.scores._default._propensity import PropensityModel
 from skpolicy.scores._default._regressor import BlendedRegressor
 from skpolicy.scores._econml._adapter import (
     fit_dr_learner,
     fit_final_stage,
     fit_learner,
-    is_dr_learner,
-    plain_sklearn,
-    predict_effect,
+    fit_regressor,
+    own_splits,
+    predict_effects,
     predict_mean,
     predict_means,
-    seeded_copy,
+    predict_propensities,
+    with_arms,
 )
+from skpolicy.scores._econml._copies import in_outcome_units, is_dr_learner, seeded_copy
 from skpolicy.scores._study import Study
 
 _LARGE_STUDY = 20_000
+
+
+class NuisanceModels(NamedTuple):
+    """One fold's models. A user's outcome model `sees_known` propensities, in EconML's W."""
+
+    outcome: Any
+    propensity: Any
+    sees_known: bool = False
+
+    def predict(self, X: np.ndarray, known: np.ndarray | None) -> Nuisances:
+        """Return the nuisances, with the propensities not yet clipped."""
+        if known is None:
+            known = predict_propensities(self.propensity, X)
+        elif self.sees_known:
+            X = np.hstack([X, known[:, 1:]])
+        return Nuisances(predict_means(self.outcome, X, known.shape[1] - 1), known)
+
+
+def effects_of(estimator: Any, X: np.ndarray, n_arms: int) -> np.ndarray:
+    """Return each row's effect in each arm, by the default model or a user's."""
+    if not isinstance(getattr(estimator, "model_final", None), EffectModel):
+        return predict_effects(estimator, X, n_arms)
+    model = estimator.multitask_model_cate if n_arms > 1 else estimator.fitted_models_final[0]
+    return model.predict(X).reshape(len(X), n_arms)
+
+
+def costs_of(models: Any, X: np.ndarray) -> np.ndarray:
+    """Return each row's expected cost, never negative, by one model or a list with one by arm."""
+    each = models if isinstance(models, list) else [models]
+    return np.column_stack([predict_mean(model, X) for model in each]).clip(0)
 
 
 class CrossFit:
@@ -31,112 +66,154 @@ class CrossFit:
     A user's DRLearner brings its own nuisance models. Any other estimator gets the default ones.
     """
 
-    def __init__(self, estimator: Any, study: Study, min_propensity: float, seed: int) -> None:
-        self.template, self.study, self.seed = estimator, study, seed
-        self.features = study.X
+    def __init__(
+        self, estimator: Any, study: Study, min_propensity: float, seed: int, n_jobs: int | None
+    ) -> None:
+        self.template, self.study, self.seed, self.n_jobs = estimator, study, seed, n_jobs
+        self.min_propensity, self.splits = min_propensity, list(study.splits())
         if is_dr_learner(estimator):
-            self.estimator = fit_dr_learner(seeded_copy(estimator, seed), study, min_propensity)
-            self.outcome_models = self.estimator.models_regression[0]
-            self.propensity_models = self.estimator.models_propensity[0]
-            if study.propensity is not None:
-                # It travelled in EconML's W, which the outcome models see too.
-                self.features = np.column_stack([study.X, study.propensity])
+            self.estimator = fit_dr_learner(self._copy(), study)
+            pairs = self.estimator.models_regression[0], self.estimator.models_propensity[0]
+            self.models = [NuisanceModels(*pair, True) for pair in zip(*pairs, strict=True)]
+            found = [
+                models.predict(rows.X, rows.propensities)
+                for models, rows in zip(
+                    self.models, (study.take(test) for _, test in self.splits), strict=True
+                )
+            ]
         else:
-            self._fit_default_nuisances()
-        self.means = np.empty((len(study.X), 2))
-        self.raw_propensity = (
-            np.empty(len(study.X)) if study.propensity is None else study.propensity
-        )
-        for fold, (_, test) in enumerate(study.splits()):
-            self.means[test] = predict_means(self.outcome_models[fold], self.features[test])
-            if study.propensity is None:
-                self.raw_propensity[test] = predict_mean(
-                    self.propensity_models[fold], study.X[test]
-                )
-        self.propensity = self.raw_propensity.clip(min_propensity, 1 - min_propensity)
+            self.own_splits = own_splits(seeded_copy(estimator, seed), study)
+            self.models, found = map(list, zip(*self._by_fold(self._fit_nuisances), strict=True))
+        self.nuisances = Nuisances(*map(self._gather, zip(*found, strict=True)))
         if not is_dr_learner(estimator):
+            if study.groups is not None and study.propensities is None:
+                self._drop_unproven_propensities()
             # Averaging steadies a small study's outcome models. For a large one it only takes time.
-            models = self.outcome_models[: 3 if len(study.X) < _LARGE_STUDY else 1]
-            self.estimator = self._fit_effect(study, self.means, self.propensity, models)
+            models = self.models[: 3 if len(study.X) < _LARGE_STUDY else 1]
+            self.estimator = self._fit_effect(study, self.nuisances, models)
 
-    def _fit_default_nuisances(self) -> None:
-        self.outcome_models, self.propensity_models = [], []
-        for train, _ in self.study.splits():
-            rows = self.study.take(train)
-            with_arm = np.column_stack([rows.X, rows.treatment])
-            self.outcome_models.append(
-                BlendedRegressor("outcome", self.seed).fit(with_arm, rows.outcome, rows.weights)
+    def effects(self) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's effects out of fold, and as the final model would give them if new.
+
+        The other folds' DR scores would not do as a fold's target, since their outcome models saw
+        this fold. So the scores are formed anew, with this fold's own outcome model.
+        """
+
+        def fit(fold: int, rows: Study) -> Any:
+            known = self.nuisances.propensities[self.splits[fold][0]]
+            models = self.models[fold]._replace(
+                sees_known=self.models[fold].sees_known and rows.propensities is not None
             )
-            if rows.propensity is None:
-                model = BlendedRegressor("propensity", self.seed).fit(
-                    rows.X, rows.treatment, rows.weights
-                )
-                self.propensity_models.append(model)
+            return self._fit_effect(rows, models.predict(rows.X, known), [models])
 
-    def _fit_effect(
-        self, study: Study, means: np.ndarray, propensity: np.ndarray, outcome_models: list
-    ) -> Any:
+        n_arms = self.study.n_arms
+        return self._out_of_fold(fit, lambda m, X: effects_of(m, X, n_arms), self.estimator)
+
+    def costs(self, template: Any, final: Any) -> tuple[np.ndarray, np.ndarray]:
+        """Return each row's costs out of fold, and as the `final` model would give them if new."""
+        return self._out_of_fold(
+            lambda fold, rows: self.fit_cost(template, rows, self.splits[fold][0]), costs_of, final
+        )
+
+    def fit_cost(self, template: Any, study: Study, rows: Any = slice(None)) -> Any:
+        """Return a model of the spend on an arm's rows, or with several arms a list of them."""
+        weights, models = study.weights, []
+        for arm in range(1, study.n_arms + 1):
+            if study.controls.size:  # The model cannot adjust for them, so its weights must.
+                chance = self.nuisances.propensities[rows, arm].clip(self.min_propensity)
+                weights = (1 if study.weights is None else study.weights) / chance
+            own = study._replace(weights=weights).take(study.target.treatment == arm)
+            model = BlendedRegressor("cost") if isinstance(template, str) else template
+            model = seeded_copy(model, self.seed)
+            if isinstance(template, str):
+                model.random_state = self.seed
+            models.append(fit_regressor(model, own.covariates, own.target.cost, own.weights))
+        return models[0] if study.target.arms is None else models
+
+    def _by_fold(self, function: Callable[[int, Study, Study], Any]) -> list:
+        def run(fold: int) -> Any:
+            return function(fold, *self.study.split(*self.splits[fold]))
+
+        parallel = Parallel(self.n_jobs, backend="threading")
+        return parallel(delayed(run)(fold) for fold in range(len(self.splits)))
+
+    def _gather(self, by_fold: Iterable[np.ndarray]) -> np.ndarray:
+        values = np.concatenate(list(by_fold))
+        gathered = np.empty_like(values)
+        gathered[np.concatenate([test for _, test in self.splits])] = values
+        return gathered
+
+    def _out_of_fold(
+        self, fit: Callable[[int, Study], Any], predict: Callable[..., np.ndarray], final: Any
+    ) -> tuple[np.ndarray, np.ndarray]:
+        def run(fold: int, rows: Study, held_out: Study) -> list[np.ndarray]:
+            model, seen = fit(fold, rows), rows.covariates[: min(len(held_out.X), 5000)]
+            return [predict(model, X) for X in (held_out.covariates, seen)[: 1 if fold else 2]]
+
+        found = self._by_fold(run)
+        deployed = predict(final, self.study.covariates)
+        # A model that remembers its rows spreads them further than it will spread new ones.
+        new, seen = (values.std(axis=0) for values in found[0])
+        remembers = new < seen * min(0.9, np.exp(-4 / np.sqrt(len(found[0][1]))))
+        for arm in np.flatnonzero(remembers):
+            mean = deployed[:, arm].mean()
+            deployed[:, arm] = mean + (deployed[:, arm] - mean) * new[arm] / seen[arm]
+        return self._gather(values[0] for values in found), deployed
+
+    def _copy(self) -> Any:
+        learner = in_outcome_units(seeded_copy(self.template, self.seed), self.study.target.outcome)
+        if is_dr_learner(learner):
+            learner.min_propensity = max(learner.min_propensity, self.min_propensity)
+        return learner
+
+    def _fit_nuisances(self, _: int, rows: Study, held_out: Study) -> tuple[Any, Nuisances]:
+        (outcome, arm, *_rest), n_arms = rows.target, rows.n_arms
+        model = BlendedRegressor("outcome", self.seed, n_arms)
+        models = NuisanceModels(
+            model.fit(with_arms(rows.X, arm, n_arms), outcome, rows.weights), None
+        )
+        if rows.propensities is None:
+            chances = (
+                PropensityModel(self.seed)
+                if n_arms > 1
+                else BlendedRegressor("propensity", self.seed)
+            )
+            models = models._replace(propensity=chances.fit(rows.X, arm, rows.weights))
+        return models, models.predict(held_out.X, held_out.propensities)
+
+    def _drop_unproven_propensities(self) -> None:
+        """Use each arm's share, unless the learned propensities beat that on held-out clusters.
+
+        The model counts rows as evidence, so it fits noise where whole clusters share an arm.
+        """
+        study, arm = self.study, self.study.target.treatment
+        weights = np.ones(len(arm)) if study.weights is None else study.weights
+        shares = DummyClassifier().fit(study.X, arm, weights)
+        learned = self.nuisances.propensities[np.arange(len(arm)), arm].clip(self.min_propensity)
+        gains = np.bincount(study.groups, weights * np.log(learned / shares.class_prior_[arm]))  # type: ignore[arg-type]
+        if gains.mean() <= gains.std() / np.sqrt(len(gains)):
+            self.models = [models._replace(propensity=shares) for models in self.models]
+            self.nuisances = self.nuisances._replace(propensities=shares.predict_proba(study.X))
+
+    def _fit_effect(self, study: Study, nuisances: Nuisances, models: list[NuisanceModels]) -> Any:
         from econml.dr import DRLearner
 
-        if self.template is None:
-            final = EffectModel([FrozenEstimator(model) for model in outcome_models], self.seed)
-            # Overlap weights are inverse to the variance of a DR score.
-            overlap = propensity * (1 - propensity)
-            weights = overlap if study.weights is None else overlap * study.weights
-            learner, study = DRLearner(model_final=final), study._replace(weights=weights)
-        else:
-            learner = seeded_copy(self.template, self.seed)
-        if is_dr_learner(learner):
-            return fit_final_stage(learner, study, means, propensity)
-        return fit_learner(learner, study)
-
-    def effects(self) -> np.ndarray:
-        """Return each row's effect by a model that no outcome of its fold has reached.
-
-        The other folds' DR scores would not do as that model's target, since their outcome models
-        saw this fold. So the scores are formed anew, with this fold's own outcome model.
-        """
-        effect = np.empty(len(self.study.X))
-        for outcome_model, (train, test) in zip(
-            self.outcome_models, self.study.splits(), strict=True
-        ):
-            means = predict_means(outcome_model, self.features[train])
-            rows, propensity = self.study.take(train), self.propensity[train]
-            learner = self._fit_effect(rows, means, propensity, [outcome_model])
-            effect[test] = predict_effect(learner, self.study.X[test])
-        return effect
-
-
-@plain_sklearn()
-def fit_cost(cost_model: Any, study: Study, seed: int) -> Any:
-    """Return a model of the expected spend, fitted on the treated rows."""
-    rows = study.take(np.flatnonzero(study.treatment))
-    model: Any = (
-        BlendedRegressor("cost", seed)
-        if isinstance(cost_model, str)
-        else seeded_copy(cost_model, seed)
-    )
-    if rows.weights is None:
-        return model.fit(rows.X, rows.spend)
-    last, prefix = model, ""
-    while isinstance(last, Pipeline):
-        prefix, last = f"{prefix}{last.steps[-1][0]}__", last.steps[-1][1]
-    if not has_fit_parameter(last, "sample_weight"):
-        raise TypeError(
-            f"sample_weight was given, but the cost_model {type(last).__name__} cannot use it. "
-            "Pass a regressor that can, or 'auto'."
+        if self.template is not None:
+            if is_dr_learner(self.template):
+                return fit_final_stage(self._copy(), study, nuisances)
+            return fit_learner(self._copy(), study, self.own_splits)
+        outcome_models = [FrozenEstimator(each.outcome) for each in models]
+        final = EffectModel(outcome_models, self.seed, np.median(study.controls, axis=0))
+        # Overlap weights are inverse to the variance of a DR score. Where the propensity follows
+        # controls, though, they would tilt the effect towards some of those.
+        if not study.controls.size and study.propensities is None:
+            overlap = 1 / (1 / nuisances.propensities.clip(self.min_propensity)).sum(axis=1)
+            study = study._replace(
+                weights=overlap * (1 if study.weights is None else study.weights)
+            )
+        learner = DRLearner(
+            model_final=final,
+            multitask_model_final=study.n_arms > 1,
+            min_propensity=self.min_propensity,
         )
-    return model.fit(rows.X, rows.spend, **{f"{prefix}sample_weight": rows.weights})
-
-
-def predict_cost(model: Any, X: np.ndarray) -> np.ndarray:
-    """Return the expected cost of treating each row, never negative."""
-    return np.maximum(predict_mean(model, X), 0.0)
-
-
-def cross_fit_cost(cost_model: Any, study: Study, seed: int) -> np.ndarray:
-    """Return each row's expected cost by a model that did not see its fold."""
-    cost = np.empty(len(study.X))
-    for train, test in study.splits():
-        cost[test] = predict_cost(fit_cost(cost_model, study.take(train), seed), study.X[test])
-    return cost
+        return fit_final_stage(learner, study, nuisances)

@@ -3,8 +3,10 @@
 import warnings
 
 import numpy as np
+import pandas as pd
 from scipy.special import gammaln, logit
 
+from skpolicy._tables import is_missing
 from skpolicy.scores._study import Study
 
 # Overlap is poor if this share of rows has odds of treatment this many times off the overall odds.
@@ -22,11 +24,14 @@ def warn_of_leaks(study: Study, names: list[str]) -> None:
     """Warn of covariates that give away part of the target, such as a copy or its logarithm."""
     # Rows are in random order, and a leak shows in any large sample of them.
     head = slice(20_000)
-    parts = {"treatment": study.treatment, "outcome": study.outcome, "realised spend": study.spend}
+    outcome, arm, spend, arms = study.target.take(head)  # type: ignore[arg-type]
+    parts = {"outcome": outcome, "realised spend": spend}
+    for code, label in enumerate(arms or (0, 1)):
+        parts[f"arm {label!r}" if arms else "treatment"] = 1 * (arm == code)
     targets = {
-        part: values[head]
+        part: values
         for part, values in parts.items()
-        if values is not None and _log_orderings(values[head]) > _LOG_ODDS_OF_CHANCE
+        if values is not None and _log_orderings(values) > _LOG_ODDS_OF_CHANCE
     }
     for name, column in zip(names, study.X[head].T, strict=False):
         order = np.argsort(column, kind="stable")
@@ -45,36 +50,60 @@ def _log_orderings(values: np.ndarray) -> float:
 
 
 def warn_of_wrong_propensity(study: Study) -> None:
-    """Warn if the share treated belies a propensity that was given as known."""
-    if study.propensity is None:
+    """Warn if an arm's share of the rows contradicts a propensity that was given as known."""
+    if study.propensities is None:
         return
     weights = np.ones(len(study.X)) if study.weights is None else study.weights
-    given, seen = np.average([study.propensity, study.treatment], axis=1, weights=weights)
-    excess = weights * (study.treatment - study.propensity)
-    if study.groups is not None:
-        excess = np.bincount(study.groups, excess)
-    beyond_chance = abs(excess.sum()) > 5 * np.linalg.norm(excess)
-    beyond_rounding = abs(seen - given) > 0.1 * min(given, 1 - given)
-    if beyond_chance and beyond_rounding:
-        warn(
-            f"propensity averages {given:.3g}, but a share of {seen:.3g} was treated. Give the "
-            "treated arm's probability among these rows, or propensity=None to learn it."
-        )
+    for arm, propensity in enumerate(study.propensities.T[1:], 1):
+        inside = study.target.treatment == arm
+        given, seen = np.average([propensity, inside], axis=1, weights=weights)
+        excess = weights * (inside - propensity)
+        if study.groups is not None:
+            excess = np.bincount(study.groups, excess)
+        beyond_chance = abs(excess.sum()) > 5 * np.linalg.norm(excess)
+        if beyond_chance and abs(seen - given) > 0.1 * min(given, 1 - given):
+            which = f"in {study.target.arms[arm]!r}" if study.target.arms else "treated"
+            warn(
+                f"propensity averages {given:.3g}, but a share of {seen:.3g} was {which}. Give the "
+                "arm's probability among these rows, or propensity=None to learn it."
+            )
 
 
-def warn_of_overlap(propensity: np.ndarray, treatment: np.ndarray, bound: float) -> None:
+def warn_of_overlap(propensities: np.ndarray, treatment: np.ndarray, bound: float) -> None:
     """Warn if propensities are clipped, or if many rows have almost no match in the other arm."""
-    if clipped := np.count_nonzero((propensity < bound) | (propensity > 1 - bound)):
+    if clipped := np.count_nonzero((propensities < bound).any(axis=1)):
         warn(
-            f"{clipped} of {len(propensity)} propensities were clipped to "
+            f"{clipped} of {len(treatment)} propensities were clipped to "
             f"[{bound:g}, {1 - bound:g}], so those rows' DR scores lean on the outcome model. Drop "
             "the rows that could only be in one arm, or lower min_propensity to trade that bias "
             "for variance."
         )
-    distance = abs(logit(propensity.clip(0, 1)) - logit(treatment.mean()))
+    shares = np.bincount(treatment) / len(treatment)
+    distance = abs(logit(propensities.clip(0, 1)) - logit(shares)).max(axis=1)
     if (share := np.mean(distance > np.log(_POOR_ODDS))) > _POOR_SHARE:
         warn(
             f"Poor overlap: the covariates all but decide the arm of {share:.0%} of rows, so their "
             "effects are extrapolated. Drop any column that was recorded after treatment, or keep "
             "only the rows that could have been in either arm."
+        )
+
+
+def count_empty_rows(frame: pd.DataFrame) -> int:
+    """Return the number of rows in which every cell is missing."""
+    rows = np.arange(len(frame))
+    for _, column in frame.items():
+        if not len(
+            rows := rows[is_missing(column if len(rows) == len(frame) else column.iloc[rows])]
+        ):
+            break
+    return len(rows)
+
+
+def warn_of_empty_rows(frame: pd.DataFrame) -> None:
+    """Warn of rows that are nobody, such as the blank lines at the end of a spreadsheet."""
+    if count := count_empty_rows(frame):
+        warn(
+            f"{count} of the {len(frame)} rows of X are wholly empty, as none was in fit. They "
+            "count towards the budget and the floors, and may be treated. Drop them with "
+            "X.dropna(how='all')."
         )

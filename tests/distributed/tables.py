@@ -23,7 +23,7 @@ def partitioned(frame, shares=(0, 0.001, 0.6, 0.6, 0.8, 1)):
 
 
 def assert_as_in_memory(allocation, expected):
-    np.testing.assert_array_equal(allocation.assignment.compute(), expected.assignment)
+    np.testing.assert_array_equal(allocation.table["assignment"].compute(), expected.assignment)
     for name in ("value", "cost", "n_treated", "upper_bound", "budget_price", "coverage_price"):
         assert getattr(allocation, name) == pytest.approx(getattr(expected, name), rel=1e-9), name
     assert allocation.segment_prices == pytest.approx(expected.segment_prices)

@@ -47,7 +47,7 @@ def test_every_policy_gives_the_answer_in_memory(policy, n):
 def test_totals_replace_the_policys_own():
     table = scores()
     policy, totals = GLCPolicy(5.0).fit(table), {"total_budget": 9000, "min_treated": 7000}
-    treated = allocate(policy, partitioned(table), **totals).assignment.compute()
+    treated = allocate(policy, partitioned(table), **totals).table["assignment"].compute()
     assert_array_equal(treated, policy.predict(table, **totals))
 
 
@@ -66,7 +66,9 @@ def test_a_lottery_spreads_ties_over_partitions_and_rows(segment_coverage):
     table = scores().assign(effect=1.0, cost=1.0).sort_values("segment")
     policy = GLCPolicy(0.3, segment_coverage=segment_coverage, random_state=0).fit(table)
     first, again, other = (
-        allocate(policy.set_params(random_state=seed), partitioned(table)).assignment.compute()
+        allocate(policy.set_params(random_state=seed), partitioned(table))
+        .table["assignment"]
+        .compute()
         for seed in (0, 0, 1)
     )
     assert first.sum() == other.sum() == 6000
@@ -80,7 +82,7 @@ def test_each_partition_is_scored_once():
     stage = FunctionTransformer(lambda part: seen.append(len(part)) or part)
     pipe = make_pipeline(stage, GLCPolicy(0.8, 0.4)).fit(table)
     seen.clear()
-    allocate(pipe, partitioned(table)).assignment.compute()
+    allocate(pipe, partitioned(table)).table["assignment"].compute()
     assert sorted(seen) == [20, 4000, 4000, 11_980]
 
 
@@ -99,6 +101,7 @@ def test_little_reaches_the_driver(family, monkeypatch):
 
 
 @pytest.mark.parametrize("layout", ["distinct", "all alike"])
+@pytest.mark.filterwarnings("ignore:The index of ddf may repeat")
 def test_the_assignment_lines_up_however_dask_merges_partitions(tmp_path, layout):
     table = scores(n=800).assign(id=range(800), a=0, b=0, c=0)
     table = table if layout == "distinct" else table.assign(effect=1.0, cost=2.0)
@@ -142,6 +145,7 @@ def test_known_divisions_and_the_index_are_kept():
     pd.testing.assert_index_equal(treat.compute().index, table.index)
 
 
+@pytest.mark.filterwarnings("ignore:The index of ddf may repeat")
 def test_rows_that_change_after_allocating_are_refused(tmp_path):
     table = scores(n=100)
     partitioned(table, [0.5, 1]).to_csv(tmp_path / "*.csv", index=False)
@@ -190,5 +194,43 @@ def test_bad_arguments_are_refused():
 def test_labels_that_dask_turns_into_text_do_not_slip_past_their_floors():
     table = pd.DataFrame({"effect": [4, 3, 2, 1], "cost": 1, "segment": [0, 0, 1, 1]})
     policy = GLCPolicy(0.5, segment_coverage={1: 0.5}).fit(table)
-    with pytest.raises(ValueError, match="segment '0', where fit saw 0"):
-        allocate(policy, dd.from_pandas(table.astype({"segment": object}), npartitions=2))
+    ddf = dd.from_pandas(table.astype({"segment": object}), npartitions=2)
+    assert allocate(policy, ddf).table["assignment"].compute().tolist() == [
+        True,
+        False,
+        True,
+        False,
+    ]
+
+
+@pytest.mark.parametrize("source", ["csv", "parquet"])
+def test_the_table_keeps_each_decision_with_its_row(tmp_path, source):
+    table = scores(n=900)[["cost", "effect"]].assign(id=range(900), spare=0.0)
+    policy, files = GLCPolicy(0.8).fit(table[["effect", "cost"]]), partitioned(table, [0.2, 0.7, 1])
+    if source == "csv":
+        files.to_csv(tmp_path / "*.csv", index=False)
+        ddf = dd.read_csv(tmp_path / "*.csv")
+    else:
+        files.to_parquet(tmp_path, write_index=False)
+        ddf = dd.read_parquet(tmp_path)
+    allocation, wanted = allocate(policy, ddf), np.flatnonzero(policy.predict(table))
+    decided, names = allocation.table, pd.DataFrame({"id": range(900), "name": "x"})
+    assert list(decided.columns) == [*table, "assignment"]
+    for use in (
+        decided,
+        decided.persist(),
+        decided.repartition(npartitions=2),
+        decided.merge(names, on="id"),
+        decided[["id", "assignment"]],
+        decided.shuffle("id").persist(),
+    ):
+        assert_array_equal(np.sort(use[use["assignment"]]["id"].compute()), wanted)
+    with pytest.warns(UserWarning, match=r"may repeat.*\.table"):
+        assert allocation.assignment.sum().compute() == len(wanted)
+
+
+def test_partitions_may_spell_a_new_segment_differently():
+    table = pd.DataFrame({"effect": [4.0, 3, 2, 1], "segment": ["a", "new", "NEW ", "New"]})
+    policy = GLCPolicy(0.5, segment_coverage=0.3).fit(table.assign(segment="a"))
+    allocation = allocate(policy, dd.from_pandas(table, npartitions=2))
+    assert allocation.table["assignment"].compute().tolist() == [True, True, False, False]

@@ -80,7 +80,7 @@ def test_parquet_in_and_parquet_out(trial, tmp_path):
 
     ddf = dd.read_parquet(tmp_path / "in")
     allocation = allocate(pipe.fit(X, y), ddf[list(X.columns)])
-    ddf.assign(treat=allocation.assignment).to_parquet(tmp_path / "out")
+    allocation.table.rename(columns={"assignment": "treat"}).to_parquet(tmp_path / "out")
 
     written = pd.read_parquet(tmp_path / "out").sort_values("id")
     np.testing.assert_array_equal(written["treat"], pipe.predict(register))

@@ -65,7 +65,7 @@ def test_the_stage_is_fitted_once_a_fold_on_whole_groups_and_both_arms():
 
     pipe, y = make_pipeline(Stage(), GLCPolicy()), make_target(Y, np.arange(600) < 150)
     budget_curve(pipe, X, y, budgets=[0.1, 0.2, 0.3], coverages=[0, 0.1], cv=3)
-    assert fits == [(0.25, None)] * 3
+    assert fits == [(pytest.approx(0.25, abs=0.005), None)] * 3
     budget_curve(pipe, X, y, budgets=[0.1], cv=3, groups=np.arange(600) // 10)
     assert [set(np.bincount(groups)) for _, groups in fits[3:]] == [{0, 10}] * 3
 

@@ -29,8 +29,14 @@ def test_estimator_checks(policy, scope):
 
 
 @pytest.mark.parametrize("policy", POLICIES)
-def test_column_names_are_checked(policy):
-    estimator_checks.check_dataframe_column_names_consistency(policy.__name__, policy(cost=1.0))
+def test_columns_go_by_name(policy):
+    X = pd.DataFrame({"effect": [9.0, 4, 3, 1], "cost": [4.0, 1, 1, 1], "note": 0})
+    fitted = policy(0.5).fit(X)
+    assert fitted.feature_names_in_.tolist() == list(X)
+    for later in X.iloc[:, ::-1], X.assign(id=range(4)), X.drop(columns="note"):
+        assert fitted.predict(later).tolist() == [0, 1, 1, 0]
+    with pytest.raises(ValueError, match="lacks the columns 'cost'"):
+        fitted.predict(X.drop(columns="cost"))
 
 
 @pytest.mark.parametrize("scope", ["cohort", "unit"])

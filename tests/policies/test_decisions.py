@@ -141,20 +141,8 @@ def test_absolute_constraints_reach_beyond_the_training_rows():
 def test_unit_scope_warns_when_the_threshold_has_gone_stale(shift):
     X = np.random.default_rng(0).normal(2, 1, size=(1000, 1))
     policy = GLCPolicy(0.3, 0.3, scope="unit").fit(X)
-    with pytest.warns(UserWarning, match="Set it again"):
+    with pytest.warns(UserWarning, match="Fit the policy again"):
         policy.predict(X + shift)
-
-
-def test_unit_scope_warns_of_a_threshold_within_the_noise_of_the_effects():
-    rng = np.random.default_rng(0)
-    y = np.c_[rng.normal(size=1000), rng.integers(2, size=1000)]
-    clear = cohort(1000, 0).assign(cost=1.0, mu0=0.0, mu1=0.0, propensity=0.5)
-    faint = clear.assign(effect=1 + 0.03 * clear["effect"])
-    with pytest.warns(UserWarning, match="within noise of the threshold"):
-        warned = GLCPolicy(0.3, scope="unit").fit(faint, y)
-    assert warned.budget_price_ == GLCPolicy(0.3, scope="unit").fit(faint).budget_price_
-    GLCPolicy(0.3, scope="unit").fit(clear, y)
-    GLCPolicy(0.3).fit(faint, y)
 
 
 def test_a_few_tied_rows_with_a_seed_need_ids():

@@ -118,8 +118,8 @@ def test_totals_are_checked():
 
 
 def test_new_segments_cannot_slip_past_a_floor():
-    with pytest.raises(ValueError, match="segment 'A', where fit saw 'a'"):
-        GLCPolicy(segment_coverage=0.5).fit(SEGMENTED).predict(SEGMENTED.replace("a", "A"))
+    fitted = GLCPolicy(0.5, segment_coverage={"b": 1}, cost=1).fit(SEGMENTED)
+    assert fitted.predict(SEGMENTED.replace("b", " B")).tolist() == [0, 0, 1, 1]
     renamed = SEGMENTED.assign(segment=["z", "z", "b", "b"])
     with pytest.raises(ValueError, match=r"\['z'\], which fit never saw"):
         GLCPolicy(segment_coverage=0.5, scope="unit").fit(SEGMENTED).predict(renamed)

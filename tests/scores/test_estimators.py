@@ -15,9 +15,8 @@ from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 
 from skpolicy import DRScores, make_target
-from skpolicy._tables import dr_scores, read_target
 from skpolicy.scores import BlendedRegressor
-from tests.scores.helpers import linear_learner, quick_stage
+from tests.scores.helpers import dr_scores, linear_learner, quick_stage
 
 
 def trees():
@@ -28,7 +27,7 @@ NUISANCES = {"model_regression": trees(), "model_propensity": LogisticRegression
 RESIDUALS = {"model_y": trees(), "model_t": LogisticRegression(), "discrete_treatment": True}
 ESTIMATORS = [
     None,
-    DRLearner(**NUISANCES, mc_iters=2),
+    DRLearner(**NUISANCES),
     LinearDRLearner(**NUISANCES),
     ForestDRLearner(**NUISANCES, n_estimators=12, n_jobs=1),
     CausalForestDML(**RESIDUALS, n_estimators=12, drate=False, n_jobs=1),
@@ -73,7 +72,7 @@ def test_the_table_holds_the_scores_that_econml_fitted(trial):
     stage = quick_stage(cost="cost", min_propensity=0.4)
     with pytest.warns(UserWarning, match="clipped"):
         table = stage.fit_transform(trial.X, trial.y)
-    by_hand = LinearRegression().fit(trial.X, dr_scores(table, read_target(trial.y)))
+    by_hand = LinearRegression().fit(trial.X, dr_scores(table, trial.y))
     np.testing.assert_allclose(
         stage.transform(trial.X)["effect"], by_hand.predict(trial.X), atol=1e-5
     )

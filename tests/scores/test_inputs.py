@@ -15,8 +15,7 @@ from sklearn.model_selection import KFold, ShuffleSplit
 from sklearn.preprocessing import OneHotEncoder, StandardScaler
 
 from skpolicy import DRScores, make_target
-from skpolicy.scores import transform_for_allocation
-from skpolicy.scores._encoding._recipe import encode, learn_recipe
+from skpolicy.scores import score_rows
 from tests.scores.helpers import quick_stage
 
 N = 200
@@ -96,7 +95,7 @@ def test_a_row_scores_the_same_in_any_batch(fitted):
     whole = fitted.transform(RAW)
     parts = pd.concat(fitted.transform(RAW[a:b]) for a, b in [(0, 1), (1, 4), (4, 71), (71, N)])
     assert_frame_equal(parts, whole, check_exact=True)
-    assert_frame_equal(transform_for_allocation(fitted, RAW), whole[["effect", "cost"]])
+    assert_frame_equal(score_rows(fitted, RAW, nuisances=False), whole[["effect", "cost"]])
 
 
 @pytest.mark.parametrize("blank", [np.nan, None, pd.NA])
@@ -108,15 +107,19 @@ def test_new_rows_may_be_blank_or_unseen(fitted, blank):
 
 
 def matrix(column, new=None):
-    recipe = learn_recipe(pd.DataFrame({"a": column}))
-    return encode(pd.DataFrame({"a": column if new is None else new}), recipe)
+    rng, X = np.random.default_rng(0), pd.DataFrame({"a": column})
+    rows = np.arange(max(len(X), 30)) % len(X)
+    y = make_target(rng.normal(size=len(rows)), np.arange(len(rows)) % 2)
+    stage = quick_stage(propensity=0.5).fit(X.iloc[rows], y)
+    return stage.encode(X if new is None else pd.DataFrame({"a": new})).to_numpy()
 
 
 def test_text_cannot_blow_up_the_matrix():
     assert matrix([f"id{i}" for i in range(20_000)]).shape == (20_000, 1)
-    assert matrix([f"town{i % 2000}" for i in range(20_000)]).shape == (20_000, 64)
+    assert matrix([f"town{i % 2000}" for i in range(20_000)]).shape == (20_000, 4)
 
 
+@pytest.mark.filterwarnings("ignore:.*stand for a missing value")
 def test_codes_match_whether_a_file_gives_text_or_numbers():
     codes = ["1", "2", "x"] * 5
     np.testing.assert_array_equal(matrix(codes, [2.0, 1.0]), matrix(codes, ["2", "1"]))
@@ -238,11 +241,10 @@ def test_a_splitter_must_keep_groups_whole():
 @pytest.mark.parametrize(
     ("X", "message"),
     [
-        (RAW.drop(columns="member"), "now missing:\n- member"),
-        (RAW.assign(extra=1), "unseen at fit time:\n- extra"),
-        (RAW.iloc[:, ::-1], "same order"),
-        (RAW.assign(member="yes"), "'member' of X must hold numbers, as it did in fit; got 'yes'"),
-        (RAW.assign(member=RAW["joined"]), "'member' of X must hold numbers"),
+        (RAW.drop(columns="member"), "lacks the columns 'member'"),
+        (RAW.assign(member="maybe"), "'member' of X must hold yes or no, as it did.*got 'maybe'"),
+        (RAW.assign(member=RAW["joined"]), "'member' of X must hold yes or no"),
+        (RAW.assign(**{"âge [years]": "old"}), "of X must hold numbers, as it did in fit"),
         (RAW.assign(joined="3/4/2021"), "'joined' of X must hold dates"),
         (RAW.assign(**{"home town": 2}), "'home town' of X must hold text, as it did in fit"),
         (RAW.assign(price=np.nan), "'price' must not be missing"),

@@ -11,9 +11,8 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from skpolicy import DRScores, make_target
-from skpolicy._tables import dr_scores, dr_spend, read_target
 from skpolicy.scores import BlendedRegressor, EffectModel
-from tests.scores.helpers import linear_learner, quick_stage
+from tests.scores.helpers import dr_scores, dr_spend, linear_learner, quick_stage
 
 
 def confounded(n, strength=0.8):
@@ -37,7 +36,7 @@ def test_scores_are_right_if_either_nuisance_model_is(outcome_right, propensity_
         model_regression=LinearRegression() if outcome_right else DummyRegressor(),
         model_propensity=LogisticRegression() if propensity_right else DummyClassifier(),
     )
-    distance = errors_from(1, dr_scores(quick_stage(learner).fit_transform(X, y), read_target(y)))
+    distance = errors_from(1, dr_scores(quick_stage(learner).fit_transform(X, y), y))
     assert distance < 3 if outcome_right or propensity_right else distance > 30
 
 
@@ -53,7 +52,7 @@ def test_a_known_propensity_makes_up_for_a_wrong_outcome_model():
 def test_the_default_removes_confounding():
     X, y = confounded(4000)
     table = DRScores(cv=3, random_state=0).fit_transform(X, y)
-    assert errors_from(1, dr_scores(table, read_target(y))) < 3
+    assert errors_from(1, dr_scores(table, y)) < 3
     assert abs(table["propensity"] - expit(0.8 * X["x"])).mean() < 0.03
     assert abs(table["effect"] - 1).mean() < 0.1
 
@@ -78,7 +77,7 @@ def test_a_trial_sorted_by_arm_recovers_its_difference_in_means():
     y = make_target(data["re78"], data["treat"])
     table = DRScores(random_state=0).fit_transform(data.drop(columns=["re78", "treat"]), y)
     difference = data.groupby("treat")["re78"].mean().diff().iloc[1]
-    assert errors_from(difference, dr_scores(table, read_target(y))) < 0.5
+    assert errors_from(difference, dr_scores(table, y)) < 0.5
 
 
 @pytest.mark.parametrize(
@@ -171,4 +170,4 @@ def test_a_wrong_cost_model_is_never_negative_and_is_corrected():
     assert table["cost"].min() == 0
     chosen = X["x"].between(0.3, 1)
     assert table["cost"][chosen].mean() < expected[chosen].mean() - 1
-    assert errors_from(expected[chosen].mean(), dr_spend(table, read_target(y))[chosen]) < 3
+    assert errors_from(expected[chosen].mean(), dr_spend(table, y)[chosen]) < 3

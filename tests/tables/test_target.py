@@ -7,7 +7,7 @@ import pytest
 from pandas.testing import assert_frame_equal
 
 from skpolicy import make_target
-from skpolicy._tables import dr_scores, dr_spend, read_target
+from skpolicy._tables import Outcomes, Predictions, read_target
 
 OUTCOME, ARM = [1.5, 0.0, -2.0, 4.0], [1, 0, 0, 1]
 CLEAN = pd.DataFrame({"outcome": OUTCOME, "treatment": ARM})
@@ -75,13 +75,13 @@ def test_spend_may_be_missing_among_controls(dtype):
         ({"treatment": [0.1, 0.5, 0.7, 0.9]}, "continuous dose"),
         ({"treatment": [1, 2, 2, 1]}, r"labels \[1, 2\].*treated="),
         ({"treatment": list("1001")}, "treated="),
-        ({"treated": "yes"}, r"treated must be one of the labels \[1, 0\]; got 'yes'"),
+        ({"treated": "mail"}, r"treated must be one of the labels \[0, 1\]; got 'mail'"),
         ({"treatment": [1, None, 0, 1]}, "treatment must not be missing.*row 1"),
         ({"treatment": [1, 0]}, "outcome has 4, treatment has 2"),
         ({"outcome": [1, 2, np.nan, 4]}, "outcome must not be missing.*row 2"),
         ({"outcome": np.ma.masked_equal([1, 2, 9, 4], 9)}, "outcome must not be missing"),
         ({"outcome": [1, 2, np.inf, 4]}, "outcome must be finite"),
-        ({"outcome": ["yes", "no", "no", "no"]}, "outcome must hold numbers; got text"),
+        ({"outcome": ["won", "lost", "won", "won"]}, "got the labels.*outcome == 'won'"),
         ({"outcome": pd.date_range("2020", periods=4)}, "outcome must hold numbers"),
         ({"outcome": "earnings"}, "one column with a value for each row; got 'earnings'"),
         ({"outcome": np.ones((4, 2))}, r"one column.*\(4, 2\)"),
@@ -113,7 +113,7 @@ def test_bad_targets_are_refused(changes, message):
     ],
 )
 def test_every_form_of_y_reads_alike(arguments):
-    outcome, treatment, cost = read_target(*arguments)
+    outcome, treatment, cost, _ = read_target(*arguments)
     assert (outcome.tolist(), treatment.tolist(), cost) == (OUTCOME, ARM, None)
 
 
@@ -134,11 +134,15 @@ def test_an_ambiguous_y_is_refused(arguments, message):
 
 def test_dr_formulas_by_hand():
     table = pd.DataFrame({"cost": 2.0, "mu0": 1.0, "mu1": 3.0, "propensity": [0.25, 0.25]})
-    target = read_target([[4, 1, 3], [4, 0, 9]])
-    np.testing.assert_allclose(dr_scores(table, target), [2 + 1 / 0.25, 2 - 3 / 0.75])
-    np.testing.assert_allclose(dr_spend(table, target), [2 + 1 / 0.25, 2])
-    np.testing.assert_allclose(dr_spend(table, target._replace(cost=None)), [2, 2])
+    predictions = Predictions(np.zeros((2, 1)), table[["cost"]].to_numpy())
+
+    def scores(table, y=((4, 1, 3), (4, 0, 9))):
+        return Outcomes.read(table, y).evaluation_scores(table, predictions)
+
+    np.testing.assert_allclose(scores(table).scores[:, 0], [2 + 1 / 0.25, 2 - 3 / 0.75])
+    np.testing.assert_allclose(scores(table).spend[:, 0], [2 + 1 / 0.25, 2])
+    assert scores(table, [[4, 1], [4, 0]]).spend is None
     with pytest.raises(ValueError, match=r"need the columns \['mu1'\]"):
-        dr_scores(table.drop(columns="mu1"), target)
+        scores(table.drop(columns="mu1"))
     with pytest.raises(ValueError, match="strictly between 0 and 1"):
-        dr_scores(table.assign(propensity=1.0), target)
+        scores(table.assign(propensity=1.0))

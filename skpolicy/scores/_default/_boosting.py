@@ -6,13 +6,6 @@ import numpy as np
 
 _MAX_ROUNDS = 500
 _PATIENCE = 10
-# Below this many cells, threads cost more than they save, and far more on a busy machine.
-_CELLS_FOR_THREADS = 1_000_000
-
-
-def threads(Z: np.ndarray) -> int:
-    """Return LightGBM's ``num_threads`` for `Z`, where 0 leaves the choice to OpenMP."""
-    return int(Z.size < _CELLS_FOR_THREADS)
 
 
 def boost(
@@ -46,7 +39,8 @@ def boost(
         "lambda_l2": 1.0,
         "deterministic": True,
         "force_col_wise": True,
-        "num_threads": threads(Z),
+        # It is one setting for the whole process, and changing it mid-fit crashes linear trees.
+        "num_threads": 1,
         "verbosity": -1,
     }
     data: Any = lightgbm.Dataset(Z, y, weight=weights, params=settings).construct()

@@ -6,6 +6,7 @@ from typing import Any, Self
 import numpy as np
 from sklearn.base import BaseEstimator
 
+from skpolicy._compatibility import parameters
 from skpolicy.scores._default._regressor import BlendedRegressor
 from skpolicy.scores._econml._adapter import predict_means
 
@@ -14,6 +15,7 @@ _MAX_SHARE, _HALVING_DISTANCE = 0.4, 50
 _SAMPLE = 1000
 
 
+@parameters
 class EffectModel(BaseEstimator):
     """A `BlendedRegressor` of DR scores, drawn towards the plug-in estimate μ₁ − μ₀.
 
@@ -26,31 +28,42 @@ class EffectModel(BaseEstimator):
     outcome_models : sequence of FrozenEstimator
         Fitted outcome models, whose plug-in estimates are averaged.
     random_state : int, default=0
-        Seeds the `BlendedRegressor`.
+        Seeds the regression.
+    controls : sequence of float, default=()
+        The values at which the outcome models' controls are held, for every row.
     """
 
-    def __init__(self, outcome_models: Sequence[Any], random_state: int = 0) -> None:
-        self.outcome_models = outcome_models
-        self.random_state = random_state
+    outcome_models: Sequence[Any] = ()
+    random_state: int = 0
+    controls: Any = ()
 
     def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: np.ndarray | None = None) -> Self:
-        """Fit to the DR scores `y`, whose rows are in random order."""
-        self.stack_ = BlendedRegressor("effect", self.random_state).fit(X, y, sample_weight)
+        """Fit to the DR scores `y`, with a column for each of several arms, in random order."""
+        models = [
+            BlendedRegressor("effect", self.random_state).fit(X, scores, sample_weight)
+            for scores in y.reshape(len(y), -1).T
+        ]
+        self.stack_ = models if y.ndim > 1 else models[0]
         weights = np.ones(len(y)) if sample_weight is None else sample_weight
         used = np.flatnonzero(weights)
         rows = used[:: max(len(used) // _SAMPLE, 1)]
-        gap = self._plug_in(X[rows]) - self.stack_.predict(X[rows])
-        self.offset_ = float(np.average(gap, weights=weights[rows]))
-        variance = np.average((gap - self.offset_) ** 2, weights=weights[rows])
-        distance = len(used) * variance / self.stack_.spread_**2
+        regression, plug_in = self._candidates(X[rows])
+        self.offset_ = np.average(plug_in - regression, 0, weights[rows])
+        variance = np.average((plug_in - regression - self.offset_) ** 2, 0, weights[rows])
+        distance = len(used) * variance / np.array([model.spread_ for model in models]) ** 2
         self.share_ = _MAX_SHARE / (1 + distance / _HALVING_DISTANCE)
         return self
 
-    def predict(self, X: np.ndarray) -> np.ndarray:
-        """Return the effect for each row."""
-        effect = self.stack_.predict(X)
-        return effect + self.share_ * (self._plug_in(X) - self.offset_ - effect)
+    def predict(self, X: Any) -> np.ndarray:
+        """Return the effect for each row, with a column for each of several arms."""
+        regression, plug_in = self._candidates(np.asarray(X, dtype=float))
+        effect = regression + self.share_ * (plug_in - self.offset_ - regression)
+        return effect if isinstance(self.stack_, list) else effect[:, 0]
 
-    def _plug_in(self, X: np.ndarray) -> np.ndarray:
-        means = (predict_means(model, X).T for model in self.outcome_models)
-        return np.mean([mu1 - mu0 for mu0, mu1 in means], axis=0)
+    __call__ = predict  # SHAP explains any function.
+
+    def _candidates(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        models = self.stack_ if isinstance(self.stack_, list) else [self.stack_]
+        held = np.hstack([X, np.broadcast_to(self.controls, (len(X), len(self.controls)))])
+        means = np.mean([predict_means(m, held, len(models)) for m in self.outcome_models], axis=0)
+        return np.column_stack([m.predict(X) for m in models]), means[:, 1:] - means[:, :1]

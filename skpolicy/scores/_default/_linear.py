@@ -3,10 +3,9 @@
 A Gram matrix here is AᵀWA for A = (1, terms, y), with terms and y on a scale of about 1.
 """
 
-import warnings
-
 import numpy as np
-from sklearn.exceptions import ConvergenceWarning
+
+from skpolicy._jit import summing_kernel
 
 _RIDGE_PENALTIES = np.geomspace(30, 1e-4, 16)
 _LASSO_PENALTIES = np.geomspace(0.2, 0.002, 16)
@@ -28,8 +27,6 @@ def cross_validate_linear(grams: np.ndarray) -> np.ndarray:
 
 def _path(gram: np.ndarray) -> np.ndarray:
     """Return a row of coefficients for each penalty."""
-    from sklearn.linear_model import lasso_path
-
     mean = gram[0, 1:] / gram[0, 0]
     covariance = gram[1:, 1:] / gram[0, 0] - np.outer(mean, mean)
     xy = covariance[:-1, -1].copy()
@@ -37,20 +34,29 @@ def _path(gram: np.ndarray) -> np.ndarray:
     xx = covariance[:-1, :-1] + 1e-4 * np.eye(len(xy))
     values, vectors = np.linalg.eigh(xx)
     ridge = xy @ vectors / (values + _RIDGE_PENALTIES[:, None]) @ vectors.T
-    # A square problem with the same Gram matrix has the same lasso path.
-    root = np.asfortranarray((vectors * np.sqrt(values)).T)
-    with warnings.catch_warnings():
-        # Held-out loss judges each solution as it is, converged or not.
-        warnings.simplefilter("ignore", ConvergenceWarning)
-        _, lasso, _ = lasso_path(
-            root,
-            xy @ vectors / np.sqrt(values),
-            alphas=_LASSO_PENALTIES / len(xy),
-            precompute=xx,
-            Xy=xy,
-            max_iter=50,
-            tol=1e-3,
-            check_input=False,
-        )
-    slopes = np.vstack([ridge, lasso.T])
+    slopes = np.vstack([ridge, _lasso_path(xx, xy, _LASSO_PENALTIES)])
     return np.column_stack([mean[-1] - slopes @ mean[:-1], slopes])
+
+
+@summing_kernel
+def _lasso_path(xx: np.ndarray, xy: np.ndarray, penalties: np.ndarray) -> np.ndarray:
+    """Run coordinate descent. Held-out loss judges each solution as it is, converged or not.
+
+    scikit-learn's would warn of the latter, and muting that is not safe under threads.
+    """
+    path, slopes, left = np.empty((len(penalties), len(xy))), np.zeros(len(xy)), xy.copy()
+    for k, penalty in enumerate(penalties):
+        for _ in range(50):
+            moved = 0.0
+            for j in range(len(xy)):
+                pull = left[j] + xx[j, j] * slopes[j]
+                step = np.sign(pull) * max(abs(pull) - penalty, 0.0) / xx[j, j] - slopes[j]
+                if step:
+                    slopes[j] += step
+                    moved = max(moved, abs(step))
+                    for i in range(len(xy)):
+                        left[i] -= step * xx[j, i]
+            if moved < 1e-4:
+                break
+        path[k] = slopes
+    return path

@@ -8,8 +8,9 @@ import numpy as np
 from scipy.special import expit, logit
 from sklearn.base import BaseEstimator
 
+from skpolicy._compatibility import parameters
 from skpolicy.scores._default._blend import blend, calibrate
-from skpolicy.scores._default._boosting import boost, threads
+from skpolicy.scores._default._boosting import boost
 from skpolicy.scores._default._linear import cross_validate_linear
 
 # DR scores are mostly noise, so their trees are smaller and slower to admit a feature.
@@ -26,6 +27,7 @@ _MAX_SLOPES_BY_ARM = 250
 _CHUNK = 8192
 
 
+@parameters
 class BlendedRegressor(BaseEstimator):
     """A regression that is as flexible as held-out rows bear out.
 
@@ -35,25 +37,29 @@ class BlendedRegressor(BaseEstimator):
     Parameters
     ----------
     role : {"effect", "outcome", "propensity", "cost"}, default="effect"
-        What is predicted. An outcome model's last column is the treatment. Outcomes and
-        propensities that are 0/1 are modelled as log odds, and predicted as probabilities.
+        What is predicted. Outcomes and propensities that take two values are modelled as log odds.
     random_state : int, default=0
         Seeds the boosters.
+    n_arms : int, default=1
+        The number of indicators of the arm, in which an outcome model's columns end.
     """
 
-    def __init__(self, role: str = "effect", random_state: int = 0) -> None:
-        self.role = role
-        self.random_state = random_state
+    role: str = "effect"
+    random_state: int = 0
+    n_arms: int = 1
+
+    # The pickles of format 1 take columns as they come, and were given outcomes of 0 and 1.
+    order_, ends_ = slice(None), (0.0, 1.0)
 
     def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: np.ndarray | None = None) -> Self:
         """Fit the candidates, and weigh them on held-out rows."""
-        weights = np.ones(len(y)) if sample_weight is None else sample_weight
+        y, weights = y.astype(float), np.ones(len(y)) if sample_weight is None else sample_weight
         if not (used := weights > 0).all():
             X, y, weights = X[used], y[used], weights[used]
         weights = weights / weights.mean()
         self._learn_scales(X, y, weights)
         Z, scaled = self._standardize(X), (y - self.mean_) / self.spread_
-        target = scaled if self.log_odds_ is None else y
+        target = scaled if self.log_odds_ is None else 1.0 * (y > self.ends_[0])
 
         # What decides is worth several boosters. A nuisance model's errors are of second order.
         decides = self.role in ("effect", "cost")
@@ -82,11 +88,10 @@ class BlendedRegressor(BaseEstimator):
         raw = self.blend_[0] * self._linear(Z, self.coef_)
         for booster in self.boosters_ if self.blend_[1] else []:
             raw += self.blend_[1] / len(self.boosters_) * _raw(booster, Z)
-        return (
-            self.mean_ + self.spread_ * raw
-            if self.log_odds_ is None
-            else expit(self.log_odds_ + raw)
-        )
+        if self.log_odds_ is None:
+            return self.mean_ + self.spread_ * raw
+        low, high = self.ends_
+        return low + (high - low) * expit(self.log_odds_ + raw)
 
     def _learn_scales(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
         # Clipping keeps a stray value, now or in new rows, from levering the linear fits.
@@ -101,23 +106,30 @@ class BlendedRegressor(BaseEstimator):
         self.spread_ = (
             1.0 if constant else float(np.average((y - self.mean_) ** 2, weights=weights) ** 0.5)
         )
-        binary = not constant and np.isin(y, [0, 1]).all()
+        self.ends_ = low, high = float(y.min()), float(y.max())
+        binary = not constant and ((y == low) | (y == high)).all()
         logistic = binary and self.role in ("outcome", "propensity")
-        self.log_odds_ = float(logit(self.mean_)) if logistic else None
+        self.log_odds_ = float(logit((self.mean_ - low) / (high - low))) if logistic else None
+        # Columns are taken in an order that follows from their values, so the user's cannot matter.
+        probe = np.random.default_rng(0).normal(size=len(sample))
+        keys = probe @ ((sample - self.centre_) / self.scale_)
+        keys[len(keys) - self.n_arms * (self.role == "outcome") :] = np.inf
+        self.order_ = keys.round(6).argsort(kind="stable")
 
     def _standardize(self, X: np.ndarray) -> np.ndarray:
         Z = np.clip(X, self.low_, self.high_, order="C")
         Z -= self.centre_
         Z /= self.scale_
-        return Z
+        return np.ascontiguousarray(Z[:, self.order_])
 
     def _terms(self, Z: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
         """Yield the linear model's terms, a few rows at a time to bound memory."""
-        interacts = self.role == "outcome" and Z.shape[1] <= _MAX_SLOPES_BY_ARM
+        k = self.n_arms
+        interacts = self.role == "outcome" and Z.shape[1] * k <= _MAX_SLOPES_BY_ARM
         for start in range(0, len(Z), _CHUNK):
             z = Z[(rows := slice(start, start + _CHUNK))]
             # At 0.7 of the scale, differences between arms are penalised more than shared slopes.
-            by_arm = [0.7 * z[:, :-1] * z[:, -1:]] if interacts else []
+            by_arm = [0.7 * z[:, :-k] * arm[:, None] for arm in z.T[-k:]] if interacts else []
             yield rows, np.hstack([np.ones((len(z), 1)), z, *by_arm])
 
     def _linear(self, Z: np.ndarray, coef: np.ndarray) -> np.ndarray:
@@ -142,10 +154,11 @@ class BlendedRegressor(BaseEstimator):
             return coef, linear
         # Least squares finds the direction of the log odds, which leaves their level and slope.
         # To first order, those are the overall log odds and 1 / spread.
-        level, slope = calibrate(linear / self.spread_, target, weights, self.log_odds_)
-        coef = coef * slope / self.spread_
+        spread = self.spread_ / (self.ends_[1] - self.ends_[0])
+        level, slope = calibrate(linear / spread, target, weights, self.log_odds_)
+        coef = coef * slope / spread
         coef[0] += level
-        return coef, level + linear * slope / self.spread_
+        return coef, level + linear * slope / spread
 
     def _gram(self, Z: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Any:
         parts = (
@@ -156,4 +169,4 @@ class BlendedRegressor(BaseEstimator):
 
 
 def _raw(booster: Any, Z: np.ndarray) -> np.ndarray:
-    return booster.predict(Z, raw_score=True, num_threads=threads(Z))
+    return booster.predict(Z, raw_score=True, num_threads=1)

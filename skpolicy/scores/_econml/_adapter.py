@@ -1,158 +1,181 @@
-"""Everything that touches an EconML estimator, through its public attributes."""
+"""Fitting EconML's estimators and asking them for answers, through their public attributes."""
 
 import inspect
+import re
+import threading
 import warnings
 from collections.abc import Iterator
-from contextlib import contextmanager
-from copy import deepcopy
+from contextlib import contextmanager, suppress
+from numbers import Integral
 from typing import Any
 
 import numpy as np
+import pandas as pd
 from sklearn import config_context
-from sklearn.base import BaseEstimator, clone, is_classifier
-from sklearn.exceptions import DataConversionWarning
+from sklearn.model_selection import check_cv
+from sklearn.pipeline import Pipeline
 
+from skpolicy._tables import Nuisances
+from skpolicy.scores._econml._copies import accepts
 from skpolicy.scores._econml._known import KnownOutcome, KnownPropensity
 from skpolicy.scores._study import Study
 
-# The parameters that hold EconML's models, by how it asks a classifier for its answer.
-_PREDICTING = ("models", "overall_model")
-_PREFERRING_PROBABILITIES = ("model_regression", "model_propensity", "model_y", "model_t")
-_ECONML_DEPRECATIONS = ".*(force_all_finite|l1_ratio|LogisticRegressionCV|parameter 'scoring')"
+_ECONML_NOISE = (
+    ".*(force_all_finite|l1_ratio|LogisticRegressionCV will|parameter 'scoring'|A column-vector y)"
+)
 
 
 @contextmanager
 def plain_sklearn() -> Iterator[None]:
     """Switch off the global settings that break EconML, and the warnings that only it can heed."""
-    with (
-        config_context(transform_output="default", enable_metadata_routing=False),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", _ECONML_DEPRECATIONS, FutureWarning)
-        warnings.filterwarnings("ignore", "A column-vector y", DataConversionWarning)
+    # Filters belong to the process. So one thread alone adds ours, and takes out no more than that:
+    # catch_warnings would put back a list that other threads have since changed.
+    ours = ("ignore", re.compile(_ECONML_NOISE, re.IGNORECASE), Warning, None, 0)
+    mutes = threading.current_thread() is threading.main_thread() and ours not in warnings.filters
+    if mutes:
+        warnings.filterwarnings("ignore", _ECONML_NOISE)
+    filters: Any = warnings.filters
+    try:
+        with config_context(transform_output="default", enable_metadata_routing=False):
+            yield
+    finally:
+        for held in (filters, warnings.filters) if mutes else ():
+            with suppress(ValueError):
+                held.remove(ours)  # type: ignore[union-attr]
+
+
+@contextmanager
+def _set(estimator: Any, **settings: Any) -> Iterator[None]:
+    """Give `estimator` other settings for one fit, so that the user's are those that it keeps."""
+    own = {name: getattr(estimator, name) for name in settings}
+    vars(estimator).update(settings)
+    try:
         yield
-
-
-def is_dr_learner(estimator: Any) -> bool:
-    """Tell whether `estimator` fits an outcome and a propensity model that the table can share."""
-    from econml.dr import DRLearner
-
-    return isinstance(estimator, DRLearner)
-
-
-def check_estimator(estimator: Any) -> None:
-    """Refuse what is no CATE estimator, or would take effects from hard labels."""
-    if isinstance(estimator, type) or not (
-        hasattr(estimator, "fit") and hasattr(estimator, "effect")
-    ):
-        raise TypeError(
-            "estimator must be an EconML CATE estimator, such as DRLearner() or "
-            f"CausalForestDML(discrete_treatment=True), or None for the default; got {estimator!r}."
-        )
-    if "Z" in inspect.signature(estimator.fit).parameters:
-        raise TypeError(
-            f"estimator must not need an instrument, as {type(estimator).__name__} does. "
-            "To allocate offers, pass the instrument as the treatment."
-        )
-    categories = getattr(estimator, "categories", "auto")
-    if not isinstance(categories, str) and list(categories) != [0, 1]:
-        raise ValueError(
-            f"estimator sees the arms as 0 and 1, so its categories must be 'auto'; got "
-            f"{categories!r}. Name the treated arm in make_target(..., treated=)."
-        )
-    for name in (*_PREDICTING, *_PREFERRING_PROBABILITIES):
-        models = getattr(estimator, name, None)
-        for model in models if isinstance(models, list | tuple) else [models]:
-            soft = name in _PREFERRING_PROBABILITIES and hasattr(model, "predict_proba")
-            if isinstance(model, BaseEstimator) and is_classifier(model) and not soft:
-                remedy = "a regressor" if name in _PREDICTING else "a model with predict_proba"
-                raise ValueError(
-                    f"{type(estimator).__name__} would take the hard labels of {name}={model!r} "
-                    f"for probabilities. Pass {remedy}."
-                )
-
-
-def seeded_copy(model: Any, seed: int) -> Any:
-    """Return a copy of `model` in which every unset ``random_state``, however deep, is `seed`."""
-    # A FrozenEstimator is its own clone.
-    model = deepcopy(clone(model, safe=False))
-    _seed(model, seed)
-    return model
-
-
-def _seed(model: Any, seed: int) -> None:
-    if isinstance(model, list | tuple):
-        for part in model:
-            _seed(part, seed)
-    elif not isinstance(model, type) and (hasattr(model, "fit") or hasattr(model, "split")):
-        # EconML's estimators have no `get_params`, and XGBoost's no plain attributes.
-        parts = (
-            model.get_params(deep=False)
-            if hasattr(model, "get_params")
-            else getattr(model, "__dict__", {})
-        )
-        if parts.get("random_state", seed) is None:
-            model.random_state = seed
-        _seed([part for name, part in parts.items() if not name.startswith("_")], seed)
+    finally:
+        vars(estimator).update(own)
 
 
 @plain_sklearn()
-def fit_learner(estimator: Any, study: Study, **options: Any) -> Any:
-    """Fit `estimator` to `study` in place."""
-    accepted = inspect.signature(estimator.fit).parameters
+def _fit(estimator: Any, study: Study, *extra: np.ndarray, **options: Any) -> Any:
+    """Fit `estimator` to `study` in place, with `extra` columns in its W."""
     if study.weights is not None:
-        if "sample_weight" not in accepted:
+        if not accepts(estimator, "sample_weight"):
             raise TypeError(
                 f"sample_weight was given, but {type(estimator).__name__} cannot use it. "
                 "Pass an estimator that can, such as a DRLearner."
             )
         options["sample_weight"] = study.weights
     # An estimator that takes no groups does no cross-fitting of its own.
-    if study.groups is not None and "groups" in accepted:
+    if study.groups is not None and accepts(estimator, "groups"):
         options["groups"] = study.groups
-    estimator.fit(study.outcome, study.treatment, X=study.X, **options)
+    if sum(columns.shape[1] for columns in extra):
+        options["W"] = np.hstack(extra)
+    X = study.covariates
+    if hasattr(estimator, "cate_feature_names"):  # Which it takes from a frame.
+        X = pd.DataFrame(X, columns=study.names, copy=False)
+    estimator.fit(study.target.outcome, study.target.treatment, X=X, **options)
     return estimator
 
 
-def fit_dr_learner(estimator: Any, study: Study, min_propensity: float) -> Any:
+def own_splits(estimator: Any, study: Study) -> list[tuple[np.ndarray, np.ndarray]] | None:
+    """Return the splits of an estimator's own `cv`, as rows of the user's table, if it has any."""
+    cv = getattr(estimator, "cv", None)
+    if cv is None or isinstance(cv, Integral):
+        return None
+    rows = study.take(study.row.argsort())
+    return list(check_cv(cv).split(rows.X, rows.target.treatment, rows.groups))
+
+
+def fit_learner(estimator: Any, study: Study, splits: list | None) -> Any:
+    """Fit an estimator that cross-fits by itself, on those rows of its `splits` that are here."""
+    known = [] if study.propensities is None else [study.propensities[:, 1:]]
+    extra = [study.controls, *(columns for columns in known if np.ptp(columns, axis=0).any())]
+    extra = extra if accepts(estimator, "W") else []
+    if splits is None:
+        return _fit(estimator, study, *extra)
+    here = [[np.flatnonzero(np.isin(study.row, rows)) for rows in split] for split in splits]
+    here = [split for split in here if len(split[1])]
+    if not all(len(train) for train, _ in here):
+        raise ValueError(
+            f"One of the splits in the cv of {type(estimator).__name__} has no training rows left "
+            "once the stage holds out a fold. Give it more splits, or a number of folds."
+        )
+    with _set(estimator, cv=here):
+        return _fit(estimator, study, *extra)
+
+
+def fit_dr_learner(estimator: Any, study: Study) -> Any:
     """Fit a DRLearner in place on the study's folds, so that its nuisance models serve us too."""
-    cv, estimator.cv, estimator.mc_iters = estimator.cv, list(study.splits()), None
-    estimator.min_propensity = max(estimator.min_propensity, min_propensity)
-    known = None if study.propensity is None else study.propensity[:, None]
-    if known is not None:
-        estimator.model_propensity = KnownPropensity()
+    settings, extra = {"cv": list(study.splits()), "mc_iters": None}, [study.controls]
+    if study.propensities is not None:
+        settings["model_propensity"] = KnownPropensity(study.n_arms)  # type: ignore[assignment]
+        extra.append(study.propensities[:, 1:])
     # The folds keep groups whole, and EconML passes the groups on to the models' own searches.
-    fit_learner(estimator, study, W=known)
-    estimator.cv = cv
-    return estimator
+    with _set(estimator, **settings):
+        return _fit(estimator, study, *extra)
 
 
-def fit_final_stage(learner: Any, study: Study, means: np.ndarray, propensity: np.ndarray) -> Any:
-    """Fit a DRLearner's final stage alone, in place, on the nuisance values given."""
-    learner.model_regression, learner.model_propensity = KnownOutcome(), KnownPropensity()
+def fit_final_stage(learner: Any, study: Study, nuisances: Nuisances) -> Any:
+    """Fit a DRLearner's final stage alone, in place. It clips and trims the propensities itself."""
+    learner.model_regression = KnownOutcome(study.n_arms)
+    learner.model_propensity = KnownPropensity(study.n_arms)
     learner.cv, learner.mc_iters, learner.discrete_outcome = 1, None, False
-    return fit_learner(learner, study, W=np.column_stack([means, propensity]), inference=None)
+    return _fit(learner, study, nuisances.means, nuisances.propensities[:, 1:], inference=None)
 
 
 @plain_sklearn()
-def predict_effect(estimator: Any, X: np.ndarray) -> np.ndarray:
-    """Return the effect of treatment for each row."""
-    return np.asarray(estimator.effect(X), dtype=float).reshape(len(X))
+def fit_regressor(model: Any, X: np.ndarray, y: Any, weights: np.ndarray | None) -> Any:
+    """Fit a cost model in place."""
+    model.fit(X, y, **({} if weights is None else {_weights_argument(model): weights}))
+    return model
+
+
+def _weights_argument(model: Any) -> str:
+    """Return the name under which weights reach the regressor inside any meta-estimators."""
+    if isinstance(model, Pipeline):
+        return f"{model.steps[-1][0]}__{_weights_argument(model.steps[-1][1])}"
+    if accepts(model, "sample_weight"):
+        return "sample_weight"
+    if any(p.kind == p.VAR_KEYWORD for p in inspect.signature(model.fit).parameters.values()):
+        inner = getattr(model, "estimator", getattr(model, "regressor", None))
+        return "sample_weight" if inner is None else _weights_argument(inner)
+    raise TypeError(
+        f"sample_weight was given, but the cost_model {type(model).__name__} cannot use it. "
+        "Pass a regressor that can, or 'auto'."
+    )
 
 
 @plain_sklearn()
+def predict_effects(estimator: Any, X: np.ndarray, n_arms: int) -> np.ndarray:
+    """Return each row's effect in each arm."""
+    effects = estimator.effect(X) if n_arms == 1 else estimator.const_marginal_effect(X)
+    return np.asarray(effects, dtype=float).reshape(len(X), n_arms)
+
+
 def predict_mean(model: Any, X: np.ndarray) -> np.ndarray:
     """Return a regressor's prediction or a classifier's probability, never a hard label."""
-    if hasattr(model, "predict_proba"):
-        return model.predict_proba(X)[:, 1]
-    return np.reshape(model.predict(X), len(X))
+    with config_context(transform_output="default", enable_metadata_routing=False):
+        if hasattr(model, "predict_proba"):
+            return model.predict_proba(X)[:, 1]
+        return np.reshape(model.predict(X), len(X))
 
 
-def predict_means(model: Any, X: np.ndarray) -> np.ndarray:
-    """Return the columns μ₀ and μ₁."""
-    with_arm = np.column_stack([X, np.empty(len(X))])
-    means = np.empty((len(X), 2))
-    for arm in (0, 1):
-        with_arm[:, -1] = arm
-        means[:, arm] = predict_mean(model, with_arm)
-    return means
+def predict_propensities(model: Any, X: np.ndarray) -> np.ndarray:
+    """Return each row's chance of the control and of each arm."""
+    if not hasattr(model, "predict_proba"):
+        treated = predict_mean(model, X)
+        return np.column_stack([1 - treated, treated])
+    with config_context(transform_output="default", enable_metadata_routing=False):
+        return model.predict_proba(X)
+
+
+def with_arms(X: np.ndarray, arms: np.ndarray | int, n_arms: int) -> np.ndarray:
+    """Return `X` and then an indicator for each arm, as EconML's outcome models take it."""
+    indicators = np.reshape(arms, (-1, 1)) == np.arange(1, n_arms + 1)
+    return np.hstack([X, np.broadcast_to(indicators, (len(X), n_arms))])
+
+
+def predict_means(model: Any, X: np.ndarray, n_arms: int) -> np.ndarray:
+    """Return each row's mean outcome under the control and each arm."""
+    means = (predict_mean(model, with_arms(X, arm, n_arms)) for arm in range(n_arms + 1))
+    return np.column_stack(list(means))

@@ -1,18 +1,17 @@
-"""Signs that a policy will miss its constraints on a batch."""
+"""Signs that a policy was not set up as its user meant, or will miss its constraints."""
 
 import warnings
-from collections.abc import Hashable, Mapping
+from collections.abc import Hashable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skpolicy._tables import spelling
-from skpolicy.policies._limits import check_labels, segment_floors
+from skpolicy.policies._cohort import Cohort
+from skpolicy.policies._limits import check_labels, segment_floors, unmatched
 
 _SMALL = 10
 _LARGE = 100
-_REFIT = "pipe[-1].fit(pipe[:-1].transform(X)), which needs no outcomes. Or use scope='cohort'."
 
 
 def check_segments(
@@ -23,22 +22,14 @@ def check_segments(
         check_labels(segment_coverage, labels)
     seen = set(fitted)
     new = [label for label in labels if label not in seen]
-    spelt = {spelling(label): label for label in fitted}
-    for label in new:
-        if spelling(label) in spelt:
-            raise ValueError(
-                f"X has the segment {label!r}, where fit saw {spelt[spelling(label)]!r}. Give the "
-                "column the same type and spelling in both, or their floors would be set apart."
-            )
-    if scope == "unit" and segment_floors(segment_coverage, new):
+    if scope == "unit" and segment_floors(segment_coverage, new, fitted):
         raise ValueError(
-            f"X has the segments {new}, which fit never saw, so scope='unit' has no threshold "
+            f"X has the segments {new[:10]}, which fit never saw, so scope='unit' has no threshold "
             "that meets their floor. Fit on rows that hold them."
         )
-    named = segment_coverage if isinstance(segment_coverage, Mapping) else ()
-    if new and (absent := [label for label in named if label not in labels]):
+    if new and (absent := unmatched(segment_coverage, labels)):
         warnings.warn(
-            f"X has the segments {new}, which fit never saw, and none of {absent}, which have "
+            f"X has the segments {new[:10]}, which fit never saw, and none of {absent}, which have "
             "floors. If these are the same segments spelt otherwise, their floors are ignored.",
             stacklevel=4,
         )
@@ -61,29 +52,29 @@ def warn_if_adrift(
     """Warn if a fixed threshold misses a constraint by a tenth and four standard errors more."""
     if len(share) < _LARGE:
         return
-    spend, reach = share * cost, 4 / np.sqrt(len(share))
+    spend, share, reach = (share * cost).sum(axis=1), share.sum(axis=1), 4 / np.sqrt(len(share))
     over = budget is not None and spend.mean() - reach * spend.std() > 1.1 * budget
     under = share.mean() + reach * np.sqrt(coverage * (1 - coverage)) < 0.9 * coverage
     if over or under:
         warnings.warn(
             f"scope='unit' spends {spend.mean():.4g} per head on these rows (budget={budget}) and "
             f"treats {share.mean():.1%} (coverage={coverage}): their scores are unlike those that "
-            f"set the threshold. Set it again on recent rows: {_REFIT}",
+            "set the threshold. Fit the policy again on recent rows, "
+            "pipe[-1].fit(pipe[:-1].transform(X)), or use scope='cohort'.",
             stacklevel=3,
         )
 
 
-def warn_if_fragile(margin: np.ndarray, scores: np.ndarray) -> None:
-    """Warn if a third of the rows are within the average effect's standard error of the threshold.
-
-    Fits of one model on different folds differ by about that much.
-    """
-    near = np.mean(np.abs(margin) < scores.std() / np.sqrt(len(scores)))
-    if near > 1 / 3:
+def warn_if_total(budget: float | None, cohort: Cohort) -> None:
+    """Warn of a budget that is absurd per head, but would bind as a total."""
+    if budget is None or not 0 < 5 * cohort.top_cost <= budget:
+        return
+    people = cohort.people / cohort.scale
+    if budget < people * cohort.top_cost:
         warnings.warn(
-            f"scope='unit' may miss the budget and the floors by far: {near:.0%} of the rows lie "
-            "within noise of the threshold, and Pipeline.fit sets it on out-of-fold effects, not "
-            f"on those of the final model. Set it again on that model's scores: {_REFIT}",
+            f"budget={budget:g} is per head, and no row costs more than {cohort.top_cost:g}, so it "
+            f"caps nothing. If it is the total, pass budget={budget / people:g}, or "
+            f"predict(X, total_budget={budget:g}). For no cap, pass None.",
             stacklevel=3,
         )
 

@@ -1,11 +1,13 @@
-"""The three policies: each is the shared estimator and one solver."""
+"""The three policies: each is `ThresholdPolicy` and one solver."""
 
 from dataclasses import KW_ONLY
 from typing import Literal
 
 from skpolicy._compatibility import parameters
 from skpolicy._docstrings import documented
-from skpolicy.policies._base import BasePolicy
+from skpolicy.policies._base import ATTRIBUTES, LIMITS, SETTINGS
+from skpolicy.policies._cohort import Solver
+from skpolicy.policies._threshold import ThresholdPolicy
 from skpolicy.solvers import (
     Allocation,
     Constraints,
@@ -15,50 +17,37 @@ from skpolicy.solvers import (
     allocate_rank_cut,
 )
 
-_PARAMETERS = """\
-    budget : float or None, default=None
-        Most to spend per head, over all rows, treated or not. None is no cap.
-    coverage : float, default=0.0
-        Least share of rows to treat, from 0 to 1.
+_PARAMETERS = f"""\
+{LIMITS}
     segment_coverage : float, dict or None, default=None
         Least share to treat in every segment, or in those that a dict names.
     scope : {"cohort", "unit"}, default="cohort"
         ``"cohort"`` solves each batch given to `predict`: the constraints hold on every batch,
         and a row's answer depends on the rest of it. ``"unit"`` applies the threshold found by
         `fit` row by row: the constraints hold on average.
-    effect : str or None, default=None
-        Column of X with the predicted effects. None is ``"effect"``, or an array's first column.
-    cost : str, float or None, default=None
-        Column of X with the costs, or one cost for all. None is ``"cost"``, or an array's second
-        column, or 1 each if X holds nothing but effects. With a number, the effects are the first
-        column unless one is named.
+{SETTINGS}
     segment : str or None, default=None
         Column of X with each row's segment. None is ``"segment"``, if X has it.
     random_state : int, RandomState or None, default=None
         Seed of the lottery among tied rows. With None, a cohort's ties go to the earlier row."""
 
-_ATTRIBUTES = """\
-    allocation_ : skpolicy.solvers.Allocation
-        The solver's answer for the training rows.
+_ATTRIBUTES = f"""\
+{ATTRIBUTES}
     budget_price_ : float
-        λ, the predicted welfare that one more unit of money buys.
+        λ, the predicted welfare that one more unit of money buys, beyond the `cost_price`.
     coverage_price_ : float
         ν, the predicted welfare that one more row of the floor costs.
     segment_prices_ : dict
         The same for each segment that has a floor.
     segments_ : list
-        The segments seen in `fit`, if any.
-    n_features_in_ : int
-        Number of columns seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
-        Their names, if all are strings."""
+        The segments seen in `fit`, if any."""
 
 _documented = documented(parameters=_PARAMETERS, attributes=_ATTRIBUTES)
 
 
 @_documented
 @parameters
-class GLCPolicy(BasePolicy):
+class GLCPolicy(ThresholdPolicy):
     """Treat by the greedy Lagrangian rule with coverage (Cerulli's Algorithm 1).
 
     Runs in linear time, finds an allocation whenever one exists, and falls short of the best by
@@ -94,9 +83,8 @@ class GLCPolicy(BasePolicy):
     tol: float = 0.05
     max_iter: int = 100
 
-    @property
-    def _strays(self) -> bool:  # type: ignore[override]
-        return self.search == "bisection"
+    def _on_threshold(self) -> Solver | None:
+        return allocate_glc if self.search == "bisection" else None
 
     def _allocate(self, population: Population, constraints: Constraints) -> Allocation:
         return allocate_glc(
@@ -106,7 +94,7 @@ class GLCPolicy(BasePolicy):
 
 @_documented
 @parameters
-class RankCutPolicy(BasePolicy):
+class RankCutPolicy(ThresholdPolicy):
     """Rank rows by effect per unit of cost and cut the list (Cerulli's Algorithm 2).
 
     The easiest rule to explain, and as good as `GLCPolicy` when no floor binds or costs are
@@ -143,7 +131,7 @@ class RankCutPolicy(BasePolicy):
 
 @_documented
 @parameters
-class ExactPolicy(BasePolicy):
+class ExactPolicy(ThresholdPolicy):
     """Treat the set of rows with the highest predicted welfare, and prove it.
 
     A search that reaches a limit keeps its best allocation, never worse than `GLCPolicy`'s, and
@@ -172,12 +160,13 @@ class ExactPolicy(BasePolicy):
     (array([1, 1, 0, 0]), 'optimal')
     """
 
-    _strays = True
-
     _: KW_ONLY
     gap: float = 1e-9
     time_limit: float = 10.0
     memory_limit: float = 2**30
+
+    def _on_threshold(self) -> Solver:
+        return allocate_glc
 
     def _allocate(self, population: Population, constraints: Constraints) -> Allocation:
         return allocate_exact(

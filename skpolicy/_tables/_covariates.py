@@ -1,0 +1,167 @@
+"""Covariates as numbers, dates or labels, however their file stored them.
+
+A column's *kind* is "number", "boolean", "date" or "label". The first three are read as floats, and
+may hold *markers*: text such as "." or "refused" in the place of a value.
+"""
+
+import warnings
+from collections.abc import Collection, Hashable
+
+import numpy as np
+import pandas as pd
+
+from skpolicy._tables._columns import NUMERIC_KINDS, as_column, refuse_rows
+from skpolicy._tables._labels import TRUTHS, as_text, factorize, identity
+
+MISSING = "<missing>"
+MANY_LABELS = 64
+_USUAL_MARKERS = {".", "..", "?", "-", "--", "—", "–", "na", "n/a", "#n/a", "<na>", "nan", "nat"}
+_USUAL_MARKERS |= {"null", "missing", "\\n"}
+_MAX_MARKERS = 3
+_DATE_KINDS = {"date", "datetime", "datetime64", "period"}
+_LOCAL_SPELLINGS = {
+    "date": r"(?:\d{1,2}[-./ ]\d{1,2}[-./ ]|\d{1,2}[-./ ]?[^\W\d]{3,9}[-./ ]?"
+    r"|[^\W\d]{3,9} \d{1,2},? )\d\d(?:\d\d)?(?: .*)?|\d{4}年.*",
+    "number": r"(?:USD|EUR|GBP)?[-+−($€£\s]*\d[\d.,'’\s]*(?:[-%$€£)]|(?<= )[^\W\d]{1,7})?",
+}
+
+
+def is_usual_marker(text: str) -> bool:
+    """Tell whether `text` is one of the ways in which programs write a missing value."""
+    return identity(text) in _USUAL_MARKERS
+
+
+def read_labels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+    """Return codes, and their labels as text. The last is `MISSING`, whether or not it occurs."""
+    codes, labels = factorize(as_column(column, "X", allow_missing=True))
+    return codes % (len(labels) + 1), [*map(as_text, labels), MISSING]
+
+
+def is_missing(column: pd.Series) -> np.ndarray:
+    """Mark the cells that are missing or blank."""
+    return column.isna().to_numpy() if column.dtype.kind in "biufmM" else factorize(column)[0] < 0
+
+
+def find_kind(column: pd.Series) -> tuple[str, list[str]]:
+    """Return how to read a column, and its markers. Warn where that is in doubt."""
+    if kind := _stored_kind(column):
+        return kind, []
+    labels = pd.Series(read_labels(column)[1][:-1], dtype=object)
+    # A sample spares a look at each of a million ids.
+    some = labels[:: len(labels) // 200 + 1]
+    declared = isinstance(column.dtype, pd.CategoricalDtype)
+    for kind in ("boolean", "number", "date"):
+        if _parse(some, kind).notna().any():
+            markers = labels[_parse(labels, kind).isna()]
+            if declared and markers.empty and kind != "boolean":
+                return "label", []
+            if _holds(kind, labels.drop(markers.index), markers, len(column)):
+                _warn_of_words(markers, kind, column.name)
+                return kind, markers.tolist()
+    _warn_of_local_spelling(some, len(labels), column.name)
+    return "label", []
+
+
+def _holds(kind: str, values: pd.Series, markers: pd.Series, n_rows: int) -> bool:
+    """Tell whether text that parses as `values`, but for its `markers`, is of `kind`."""
+    words = markers[[not is_usual_marker(marker) for marker in markers]]
+    if kind == "boolean":
+        return words.empty and _parse(values, kind).is_unique
+    # Leading zeros that recur mark codes, such as postcodes.
+    codes = kind == "number" and values.str.fullmatch(r"0\d+").any() and 5 * len(values) <= n_rows
+    misspelt = words.str.fullmatch(_LOCAL_SPELLINGS[kind]).any()
+    most = _MAX_MARKERS if misspelt else max(_MAX_MARKERS, len(values) // 2)
+    return len(values) > (0 if words.empty else 1) and len(words) <= most and not codes
+
+
+def _warn_of_words(markers: pd.Series, kind: str, name: Hashable) -> None:
+    if words := [marker for marker in markers if not is_usual_marker(marker)]:
+        warnings.warn(
+            f"Column {name!r} of X is read as {kind}s, in which {words[:8]} stand for a missing "
+            f"value. If they mean a {kind}, put that in their place; if not, put NaN.",
+            stacklevel=2,
+        )
+
+
+def _warn_of_local_spelling(some: pd.Series, n_labels: int, name: Hashable) -> None:
+    """Warn of dates or numbers in a spelling that varies by country, and so is not guessed."""
+    for kind, pattern in _LOCAL_SPELLINGS.items():
+        parsed = _parse(some, kind).notna()
+        local = some[some.str.fullmatch(pattern).astype(bool) & ~parsed]
+        # A few labels lose no more than their order, unless others among them did parse.
+        doubtful = n_labels > MANY_LABELS or parsed.any()
+        if doubtful and len(local) and len(local) + parsed.sum() > len(some) / 2:
+            warnings.warn(
+                f"Column {name!r} of X seems to hold {kind}s as text, such as {local.iloc[0]!r}, "
+                f"and is read as labels. Convert it to {kind}s: read_csv takes decimal=, "
+                "thousands= and date_format=.",
+                stacklevel=2,
+            )
+            return
+
+
+def _stored_kind(column: pd.Series) -> str | None:
+    """Return the kind of a column whose values are stored as such."""
+    if column.dtype.kind == "c":
+        raise ValueError(f"Complex data not supported: column {column.name!r} must be real.")
+    if column.dtype.kind in "biufmM":
+        return {"M": "date", "b": "boolean"}.get(column.dtype.kind, "number")
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return None
+    inferred = pd.api.types.infer_dtype(column.dropna().astype(object))
+    if inferred in NUMERIC_KINDS or inferred == "timedelta":
+        return "boolean" if inferred == "boolean" else "number"
+    return "date" if inferred in _DATE_KINDS else None
+
+
+def _parse(labels: pd.Series, kind: str) -> pd.Series:
+    """Return text as floats, NaN where it is not of `kind`."""
+    if kind == "boolean":
+        return labels.str.casefold().map(TRUTHS).astype(float)
+    if kind == "number":
+        return pd.to_numeric(labels, errors="coerce").astype(float)
+    return pd.Series(_days(labels.where(labels.str.match(r"\d{4}[-/]\d"))), labels.index)
+
+
+def _days(column: pd.Series) -> np.ndarray:
+    if isinstance(column.dtype, pd.PeriodDtype):
+        column = column.dt.to_timestamp()
+    elif not pd.api.types.is_datetime64_any_dtype(column.dtype):
+        column = column.astype(object)
+    times = pd.to_datetime(column, errors="coerce", format="ISO8601", utc=True).dt.tz_localize(None)
+    return (times.to_numpy("datetime64[us]") - np.datetime64(0, "us")) / np.timedelta64(1, "D")
+
+
+def read_numbers(column: pd.Series, kind: str, markers: Collection[str] = ()) -> np.ndarray:
+    """Return floats, NaN where missing. Dates count days from 1970, and durations days."""
+    stored = _stored_kind(column)
+    if stored is None or (stored == "date") != (kind == "date"):
+        values = _read_text(column, kind, set(map(identity, markers)))
+    elif kind == "date":
+        values = _days(column)
+    elif column.dtype.kind in "biuf":
+        values = column.to_numpy(dtype=float, na_value=np.nan)
+    elif column.dtype.kind == "m" or pd.api.types.infer_dtype(column) == "timedelta":
+        values = pd.to_timedelta(column.astype(object)).to_numpy() / np.timedelta64(1, "D")
+    else:
+        values = column.astype(object).to_numpy(na_value=np.nan).astype(float)
+    if (infinite := np.isinf(values)).any():
+        rule = f"Column {column.name!r} of X must not be infinite, though it may be NaN"
+        refuse_rows(infinite, column, rule, "Correct")
+    return values
+
+
+def _read_text(column: pd.Series, kind: str, markers: set[str]) -> np.ndarray:
+    codes, labels = read_labels(column)
+    text = pd.Series(labels, dtype=object)
+    values = _parse(text, "date" if kind == "date" else "number")
+    missing = markers | _USUAL_MARKERS | {MISSING}
+    unread = text[values.isna()].map(identity)
+    unread = unread[~unread.isin(missing)]
+    if kind != "date":  # Files differ in whether they write 1 and 0, or yes and no.
+        values = values.fillna(_parse(unread, "boolean"))
+    wrong = text.index.isin(unread.index) & values.isna().to_numpy()
+    what = "yes or no" if kind == "boolean" else f"{kind}s"
+    rule = f"Column {column.name!r} of X must hold {what}, as it did in fit"
+    refuse_rows(wrong[codes], column, rule, "Convert")
+    return values.to_numpy()[codes]
