@@ -1,6 +1,7 @@
 """The stage and a policy together, inside stock scikit-learn."""
 
 import pickle
+from functools import partial
 
 import numpy as np
 import pytest
@@ -8,8 +9,9 @@ import sklearn
 from econml.dr import DRLearner
 from sklearn.base import clone
 from sklearn.frozen import FrozenEstimator
+from sklearn.inspection import permutation_importance
 from sklearn.linear_model import LinearRegression, LogisticRegression
-from sklearn.model_selection import GridSearchCV, cross_val_score
+from sklearn.model_selection import GridSearchCV, cross_val_predict, cross_val_score
 from sklearn.pipeline import Pipeline
 
 from skpolicy import (
@@ -153,3 +155,30 @@ def test_a_learned_cost_that_y_cannot_check_is_flagged():
     pipe = pipeline(cost=None, cost_model=LinearRegression()).fit(TRAIN.X, y)
     with pytest.warns(UserWarning, match="spend is only a prediction"):
         evaluate(pipe, TEST.X, TEST.y)
+
+
+def test_a_nested_pipeline_is_a_flat_one():
+    flat = pipeline()
+    nested = Pipeline([("inner", Pipeline(flat.steps[:1])), flat.steps[1]])
+    options = {"budgets": [0.5], "cv": 2, "groups": np.arange(900) // 10}
+    one, other = (budget_curve(pipe, TRAIN.X, TRAIN.y, **options) for pipe in (flat, nested))
+    assert one.equals(other)
+
+
+def test_scikit_learns_tools_work_or_say_why_not(fitted):
+    X, y = TEST.X, TEST.y
+    assert cross_val_predict(fitted, X, y, cv=2).shape == (900,)
+    for method in "predict_proba", "decision_function":
+        with pytest.raises(TypeError, match="by their ranks"):
+            cross_val_predict(fitted, X, y, cv=2, method=method)
+    options = {"scoring": {"net": make_welfare_scorer()}, "sample_weight": np.ones(900)}
+    found = permutation_importance(fitted, X, y, n_repeats=1, random_state=0, **options)
+    assert found["net"].importances_mean[:2].min() > 0
+
+
+def test_a_policy_decides_without_the_controls_but_is_not_valued():
+    pipe = pipeline(controls=["x1"]).fit(TRAIN.X, TRAIN.y)
+    assert np.array_equal(pipe.predict(TEST.X.drop(columns="x1")), pipe.predict(TEST.X))
+    for value in pipe.score, partial(evaluate, pipe):
+        with pytest.raises(ValueError, match="needs 'x1' in X"):
+            value(TEST.X.drop(columns="x1"), TEST.y)

@@ -287,7 +287,7 @@ class DRScores(TransformerMixin, BaseEstimator):
         rng = np.random.default_rng(seed)
         order, folds = shuffle_and_deal(cv, frame, target.treatment, clusters, rng)
         preprocessor = seeded_copy(self.preprocessor, seed)
-        encoder, encoded = learn_encoder(frame, target, preprocessor, *self._controls(frame))
+        encoder, encoded = learn_encoder(frame, target, preprocessor, self._controls(frame))
         matrix, levels, many, sources, summary = encoded
         rows = np.arange(len(frame))
         study = Study(
@@ -334,21 +334,20 @@ class DRScores(TransformerMixin, BaseEstimator):
         note_deployed(table, frame.index, own, deployed)
         return table
 
-    def _controls(self, frame: pd.DataFrame) -> tuple[list[str], list[str]]:
-        """Return the controls to encode, and the columns of known propensities."""
-        known = named_columns(self.propensity)
+    def _controls(self, frame: pd.DataFrame) -> list[str]:
+        """Return the columns that adjust but do not decide."""
         given = [] if self.controls is None else self.controls
-        controls = [column(frame, "controls", name).name for name in given if name not in known]
-        if both := [name for name in self._kept(None) if name in given]:
+        controls = [column(frame, "controls", name).name for name in given]
+        if both := [name for name in self._kept(None) if name in controls]:
             raise ValueError(f"{listed(both)} is in controls and in keep, where it would decide.")
         if self.estimator is None or accepts(self.estimator, "W"):
-            return list(dict.fromkeys(controls)), known
-        if len(given):
+            return list(dict.fromkeys(controls + named_columns(self.propensity)))
+        if controls:
             raise TypeError(
                 f"controls were given, but {type(self.estimator).__name__} has no W to put them "
                 "in. Pass an estimator that has, such as a DRLearner."
             )
-        return [], []  # As covariates, the propensities still adjust for how arms were assigned.
+        return []  # As covariates, known propensities still adjust for how arms were assigned.
 
     def _kept(self, arms: Arms) -> list[str]:
         names = list(dict.fromkeys(() if self.keep is None else self.keep))
@@ -380,16 +379,15 @@ class DRScores(TransformerMixin, BaseEstimator):
     ) -> tuple[Nuisances, list[str]]:
         """Return the nuisances, and the controls for want of which some are NaN."""
         shape = len(frame), len(self._arms or (0, 1))
-        given, rows = named_columns(self.propensity), np.ones(len(frame), bool)
-        lacking = []
-        for name in [*encoder.control_recipe, *given]:
-            missing = is_missing(frame[name]) if name in frame else rows | True
-            step = encoder.control_recipe.get(name, {})
-            if missing.any() and (
-                name in given or name not in frame or missing.all() > step["unknown"] * 2
-            ):
-                lacking.append(name)
-                rows = rows & ~missing
+        # A few missing values of a control are filled in, like those of any covariate.
+        strict = dict.fromkeys(encoder.control_recipe, False)
+        strict |= dict.fromkeys(named_columns(self.propensity), True)
+        rows, lacking = np.ones(len(frame), bool), []
+        for name, needs_all in strict.items():
+            missing = is_missing(frame[name]) if name in frame else np.ones(len(frame), bool)
+            usual = name in frame and encoder.control_recipe.get(name, {}).get("unknown")
+            if missing.any() if needs_all else missing.all() and not usual:
+                rows, lacking = rows & ~missing, [*lacking, name]
         if lacking:
             nuisances = Nuisances(np.full(shape, np.nan), np.full(shape, np.nan))
             if rows.any():

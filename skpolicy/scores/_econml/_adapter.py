@@ -88,11 +88,8 @@ def own_splits(estimator: Any, study: Study) -> list[tuple[np.ndarray, np.ndarra
 
 def fit_learner(estimator: Any, study: Study, splits: list | None) -> Any:
     """Fit an estimator that cross-fits by itself, on those rows of its `splits` that are here."""
-    known = [] if study.propensities is None else [study.propensities[:, 1:]]
-    extra = [study.controls, *(columns for columns in known if np.ptp(columns, axis=0).any())]
-    extra = extra if accepts(estimator, "W") else []
     if splits is None:
-        return _fit(estimator, study, *extra)
+        return _fit(estimator, study, study.controls)
     here = [[np.flatnonzero(np.isin(study.row, rows)) for rows in split] for split in splits]
     here = [split for split in here if len(split[1])]
     if not all(len(train) for train, _ in here):
@@ -101,7 +98,7 @@ def fit_learner(estimator: Any, study: Study, splits: list | None) -> Any:
             "once the stage holds out a fold. Give it more splits, or a number of folds."
         )
     with _set(estimator, cv=here):
-        return _fit(estimator, study, *extra)
+        return _fit(estimator, study, study.controls)
 
 
 def fit_dr_learner(estimator: Any, study: Study) -> Any:

@@ -80,10 +80,10 @@ class Encoded(NamedTuple):
 
 
 def learn_encoder(
-    frame: pd.DataFrame, target: Target, preprocessor: Any, controls: list[str], known: list[str]
+    frame: pd.DataFrame, target: Target, preprocessor: Any, controls: list[str]
 ) -> tuple[Encoder, Encoded]:
-    """Fit the `preprocessor`, and learn the recipes. The `known` propensities are in neither."""
-    hidden = {k: frame[k].array.take([frame[k].notna().argmax()]) for k in controls + known}
+    """Fit the `preprocessor`, and learn the recipes."""
+    hidden = {k: frame[k].array.take([frame[k].notna().argmax()]) for k in controls}
     encoder = Encoder({}, {}, preprocessor, list(frame), hidden, get_config()["transform_output"])
     visible = [name for name in frame if name not in hidden]
     if preprocessor is None:
@@ -109,11 +109,9 @@ def learn_encoder(
                 many.append(ManyLabels(step, slice(start, start + len(statistics))))
                 levels.append(find_levels(table[name], step)[:, None])
 
-    rows: dict[str, Any] = {name: ("propensity", 0.0, [], True) for name in known}
-    if preprocessor is None:
-        rows |= summary.T.to_dict("list")
-    else:
-        rows |= {name: ("preprocessed", frame[name].isna().mean(), [], True) for name in visible}
+    rows = summary.T.to_dict("list")
+    if preprocessor is not None:
+        rows = {name: ["preprocessed", frame[name].isna().mean(), [], True] for name in visible}
     rows |= control_summary.T.to_dict("list")
     summary = pd.DataFrame([rows[name] for name in frame], frame.columns, summary.columns)
     summary["control"] = summary.index.isin(list(hidden))
