@@ -9,6 +9,9 @@ import pandas as pd
 
 # What `pandas.api.types.infer_dtype` calls values that convert to floats without loss of meaning.
 NUMERIC_KINDS = {"boolean", "decimal", "empty", "floating", "integer", "mixed-integer-float"}
+# How programs write a missing value.
+USUAL_MARKERS = {".", "..", "?", "-", "--", "—", "–", "na", "n/a", "#n/a", "<na>", "nan", "nat"}
+USUAL_MARKERS |= {"null", "missing", "\\n"}
 # In the attrs of a target that was built from plain arrays: its length.
 NO_INDEX = "skpolicy.no_index"
 
@@ -65,23 +68,26 @@ def as_numbers(values: Any, name: str) -> np.ndarray:
     """Return `values` as a flat array of finite floats, which may share memory with them."""
     column = as_column(values, name)
     if column.dtype.kind not in "biuf":
-        _require_numbers(column.astype(object), name)
+        column = _parse_numbers(column.astype(object), name)
     numbers = column.to_numpy(dtype=float)
     refuse_rows(~np.isfinite(numbers), column, f"{name} must be finite (no inf or NaN)", "Correct")
     return numbers
 
 
-def _require_numbers(column: pd.Series, name: str) -> None:
+def _parse_numbers(column: pd.Series, name: str) -> pd.Series:
     kind = pd.api.types.infer_dtype(column)
     if kind in NUMERIC_KINDS:
-        return
+        return column
     if kind == "complex":
         raise ValueError(f"Complex data not supported: {name} must hold real numbers.")
-    text = column[[isinstance(value, str) for value in column]]
-    if text.empty:
+    if not any(isinstance(value, str) for value in column):
         raise ValueError(f"{name} must hold numbers; got {kind} values such as {column.iloc[0]!r}.")
-    unreadable = text[pd.to_numeric(text, errors="coerce").isna().to_numpy()]
-    example = (text if unreadable.empty else unreadable).iloc[0]
+    parsed = pd.to_numeric(column, errors="coerce")
+    if not parsed.hasnans:
+        return parsed
+    blank = column.map(lambda cell: str(cell).strip().casefold() in USUAL_MARKERS | {""})
+    refuse_rows(blank.to_numpy(), column, f"{name} must not be missing", "Drop or fill")
+    example = column[parsed.isna().to_numpy()].iloc[0]
     raise ValueError(
         f"{name} must hold numbers; got text such as {example!r}. Convert it first: strip currency "
         "signs, and tell read_csv the file's decimal= and thousands= marks."

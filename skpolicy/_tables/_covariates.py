@@ -10,13 +10,11 @@ from collections.abc import Collection, Hashable
 import numpy as np
 import pandas as pd
 
-from skpolicy._tables._columns import NUMERIC_KINDS, as_column, refuse_rows
+from skpolicy._tables._columns import NUMERIC_KINDS, USUAL_MARKERS, as_column, refuse_rows
 from skpolicy._tables._labels import TRUTHS, as_text, factorize, identity
 
 MISSING = "<missing>"
 MANY_LABELS = 64
-_USUAL_MARKERS = {".", "..", "?", "-", "--", "—", "–", "na", "n/a", "#n/a", "<na>", "nan", "nat"}
-_USUAL_MARKERS |= {"null", "missing", "\\n"}
 _MAX_MARKERS = 3
 _DATE_KINDS = {"date", "datetime", "datetime64", "period"}
 _LOCAL_SPELLINGS = {
@@ -28,7 +26,7 @@ _LOCAL_SPELLINGS = {
 
 def is_usual_marker(text: str) -> bool:
     """Tell whether `text` is one of the ways in which programs write a missing value."""
-    return identity(text) in _USUAL_MARKERS
+    return identity(text) in USUAL_MARKERS
 
 
 def read_labels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
@@ -155,7 +153,7 @@ def _read_text(column: pd.Series, kind: str, markers: set[str]) -> np.ndarray:
     codes, labels = read_labels(column)
     text = pd.Series(labels, dtype=object)
     values = _parse(text, "date" if kind == "date" else "number")
-    missing = markers | _USUAL_MARKERS | {MISSING}
+    missing = markers | USUAL_MARKERS | {MISSING}
     unread = text[values.isna()].map(identity)
     unread = unread[~unread.isin(missing)]
     if kind != "date":  # Files differ in whether they write 1 and 0, or yes and no.

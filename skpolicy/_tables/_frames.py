@@ -93,7 +93,7 @@ def as_fitted(X: Any, columns: Sequence[str], named: bool, needed: Sequence[str]
         for name, i in zip(columns, find_labels(columns, own), strict=True)
         if i >= 0 and (own[i] == name or own[i] not in taken)
     }
-    if missing := [name for name in needed if name not in places]:
+    if missing := [name for name in dict.fromkeys(needed) if name not in places]:
         raise ValueError(
             f"X lacks the columns {listed(missing)}, which fit saw and used. It has {listed(own)}."
         )

@@ -211,6 +211,8 @@ def _validate(
 ) -> Target:
     check_aligned(outcome=outcome, treatment=treatment, cost=cost)
     labels, arms = as_labels(treatment, name), None
+    if not len(labels) and (treated is not None or control is not None):
+        raise ValueError(f"{name} is empty. Check the filter that selected its rows.")
     found = labels.categories.tolist()
     declared = getattr(treatment, "attrs", {}).get(_HAS_CONTROL) and hasattr(treatment, "cat")
     if declared and treated is control is None:

@@ -58,6 +58,10 @@ def test_less_is_better_negates_the_outcome_alone():
     }
 
 
+def test_numbers_that_arrive_as_text_are_numbers():
+    assert_frame_equal(make_target([f" {value}" for value in OUTCOME], ARM), CLEAN)
+
+
 def test_the_index_is_kept():
     assert list(make_target(OUTCOME, pd.Series(ARM, list("wxyz"))).index) == list("wxyz")
 
@@ -80,6 +84,7 @@ def test_spend_may_be_missing_among_controls(dtype):
         ({"treatment": [1, 0]}, "outcome has 4, treatment has 2"),
         ({"outcome": [1, 2, np.nan, 4]}, "outcome must not be missing.*row 2"),
         ({"outcome": np.ma.masked_equal([1, 2, 9, 4], 9)}, "outcome must not be missing"),
+        ({"outcome": ["1", "2", ".", "4"]}, "outcome must not be missing; got '.' in row 2"),
         ({"outcome": [1, 2, np.inf, 4]}, "outcome must be finite"),
         ({"outcome": ["won", "lost", "won", "won"]}, "got the labels.*outcome == 'won'"),
         ({"outcome": pd.date_range("2020", periods=4)}, "outcome must hold numbers"),
