@@ -91,9 +91,10 @@ class Outcomes(NamedTuple):
             )
         return codes
 
-    def take(self, rows: np.ndarray) -> "Outcomes":
+    def take(self, rows: np.ndarray | slice) -> "Outcomes":
         """Return the outcomes of `rows`."""
-        return Outcomes(self.y.take(rows), None if self.weights is None else self.weights[rows])
+        y = self.y.take(rows) if isinstance(self.y, Target) else self.y.iloc[rows]
+        return Outcomes(y, None if self.weights is None else self.weights[rows])
 
     def observe(self, X: Any, arms: Arms) -> tuple[Target, Nuisances] | None:
         """Return the target beside the nuisances in the table `X`, or None if y holds scores."""

@@ -36,7 +36,7 @@ class Target(NamedTuple):
     cost: np.ndarray | None = None
     arms: tuple[Hashable, ...] | None = None
 
-    def take(self, rows: np.ndarray) -> "Target":
+    def take(self, rows: np.ndarray | slice) -> "Target":
         """Return the target of `rows`."""
         cost = None if self.cost is None else self.cost[rows]
         return Target(self.outcome[rows], self.treatment[rows], cost, self.arms)

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Sequence
 from functools import partial
+from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -100,8 +101,8 @@ def hold_out(
     remarks, factor = [], 1.0
     if prefit:
         rows, stages = [np.arange(len(arms))], {_key(stage): stage for stage, _ in parts}
-        tables = {key: stage.transform(X) for key, stage in stages.items()}
-        scored = [[_Scored(stage, decider, tables[_key(stage)]) for stage, decider in parts]]
+        by_stage = {key: stage.transform(X) for key, stage in stages.items()}
+        scored = [[_Scored(stage, decider, by_stage[_key(stage)]) for stage, decider in parts]]
     else:
         flags = [stage.learns or decider.learns_from_y for stage, decider in parts]
         learns = any(flags) or any(map(is_search, estimators))
@@ -135,11 +136,15 @@ def hold_out(
         for fold, test in zip(scored, rows, strict=True)
     ]
     first = next((i for i, each in enumerate(scored[0]) if is_score_table(each.table)), 0)
-    judged = [
-        (fold[first].table, own[first].gross) for fold, own in zip(scored, cohorts, strict=True)
-    ]
-    stage = scored[-1][first].stage
-    scores, doubts = judge(stage, judged, X, outcomes, clusters, rows, prefit)
+    stage, tables = scored[-1][first].stage, [fold[first].table for fold in scored]
+    scorer = stage.scorer()
+    if isinstance(cv, Integral) and stage.learns and scorer and scorer[1].propensity is None:
+        # Only decisions need to come from earlier folds. Nuisances learn more from all the others.
+        table = as_frame(stage.refit(X, y, table=True, groups=clusters, sample_weight=weights)[1])
+        tables = [table.iloc[test] for test in rows]
+    places = [slice(None)] if prefit else rows
+    judged = list(zip(places, tables, (own[first].gross for own in cohorts), strict=True))
+    scores, doubts, corrections = judge(stage, X, outcomes, clusters, judged)
     folds = [
         [
             Fold(
@@ -153,7 +158,7 @@ def hold_out(
     ]
     target = valued.y if isinstance(valued.y, Target) else None
     target = target and target.numbered_as(cohorts[0][0].units.arms)
-    return Valuation(folds, rows, len(arms), draws, target, prefit, doubts, remarks)
+    return Valuation(folds, rows, len(arms), draws, target, prefit, doubts, remarks + corrections)
 
 
 def progress(results: Any, unit: str, total: int) -> Any:

@@ -7,6 +7,7 @@ from ._default._effect import EffectModel
 from ._default._propensity import PropensityModel
 from ._default._regressor import BlendedRegressor
 from ._econml._known import ExpectedValue, KnownOutcome, KnownPropensity
+from ._refit import nuisance_matrix, refit_nuisances
 from ._stage import DRScores, score_rows
 from ._study import deal_folds
 

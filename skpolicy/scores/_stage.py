@@ -382,7 +382,8 @@ class DRScores(TransformerMixin, BaseEstimator):
         # A few missing values of a control are filled in, like those of any covariate.
         strict = dict.fromkeys(encoder.control_recipe, False)
         strict |= dict.fromkeys(named_columns(self.propensity), True)
-        rows, lacking = np.ones(len(frame), bool), []
+        rows = np.ones(len(frame), bool)
+        lacking: list[str] = []
         for name, needs_all in strict.items():
             missing = is_missing(frame[name]) if name in frame else np.ones(len(frame), bool)
             usual = name in frame and encoder.control_recipe.get(name, {}).get("unknown")
