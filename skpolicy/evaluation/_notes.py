@@ -8,7 +8,7 @@ from skpolicy.evaluation._estimate import Estimate
 from skpolicy.evaluation._folds import Valuation
 from skpolicy.policies import Decision
 
-_HANDFUL, _LEAST_EVENTS, _LEAST_CLUSTERS = 5, 10, 8
+_HANDFUL, _LEAST_EVENTS, _LEAST_CLUSTERS = 5, 10, 5
 # With fewer rows, any handful carries much of an estimate, and the interval is wide anyway.
 _ENOUGH_ROWS = 200
 
