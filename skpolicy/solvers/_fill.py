@@ -1,51 +1,71 @@
-"""Spending what is left: go down a ranking, and take each useful unit that still fits."""
+"""Spending what is left: go down a ranking, and make each useful change that still fits."""
 
-from collections.abc import Callable
+from itertools import accumulate, pairwise
+from typing import NamedTuple
 
 import numpy as np
 
 from skpolicy._jit import kernel
-from skpolicy.solvers._greedy import dot, take_best
+from skpolicy.solvers._greedy import dot, rank, ratios, take_best
 from skpolicy.solvers._population import Population
 from skpolicy.solvers._problem import Units
+from skpolicy.solvers._relaxation._vertex import Prices
 from skpolicy.solvers._sharded import ShardedAllocation
+from skpolicy.solvers._upgrades import list_upgrades, make_upgrades
 
-Ranking = Callable[[np.ndarray, np.ndarray], np.ndarray]
+
+class _Offer(NamedTuple):
+    """Units that can gain, by row and present code, with the key and the cost of their next arm."""
+
+    rows: np.ndarray
+    codes: np.ndarray
+    keys: np.ndarray
+    next_costs: np.ndarray
+    units: Units
+    least_step: float
 
 
 def fill(
-    population: Population, choice: ShardedAllocation, limit: float, ranking: Ranking
+    population: Population, choice: ShardedAllocation, limit: float, prices: Prices | None
 ) -> ShardedAllocation:
-    """Add units of positive value in the order of `ranking`, skipping those that do not fit.
+    """Give units arms of more value, in order of their score at `prices`, or else of ratio.
 
-    Each round, shards offer only their best few units that fit, as the room soon runs out.
+    Each round, shards offer only their best few changes that fit, as the room soon runs out.
     """
     depth = 128
     while True:
         room = limit - choice.cost
         offers = population.fetch(
-            _offer, population.shards, choice.assignment, room=room, ranking=ranking, depth=depth
+            _offer, population.shards, choice.assignment, room=room, prices=prices, depth=depth
         )
-        rows, values, costs, free, cheapest = zip(*offers, strict=True)
-        if min(cheapest) > room or not any(map(len, rows)):
+        rows, codes, keys, next_costs, parts, least_steps = zip(*offers, strict=True)
+        ends = [0, *accumulate(map(len, rows))]
+        if not ends[-1]:
             return choice
-        v, w = np.concatenate(values), np.concatenate(costs)
-        ends = np.cumsum([0, *map(len, rows)])
-        order = np.lexsort((w, -ranking(v, w)))
+        units = Units(*map(np.concatenate, zip(*parts, strict=True)))
+        order = rank(np.concatenate(keys), np.concatenate(next_costs))
         cut_short = [k for k, offered in enumerate(rows) if len(offered) == depth]
         if cut_short:  # Past a shard's last offer, its unseen units might come first.
-            place = order.argsort()
+            place = np.empty_like(order)
+            place[order] = np.arange(len(order))
             order = order[: min(place[ends[k] : ends[k + 1]].max() for k in cut_short) + 1]
-        picked = take_fitting(w, np.concatenate(free), order, room)
+        if units.n_arms == 1:
+            changes = take_fitting(units.costs.ravel(), units.sizes, order, room)[:, None]
+        else:
+            changes = make_upgrades(
+                units, np.concatenate(codes), order, room, prices, not cut_short
+            )
+        value, cost = (dot(changes.ravel(), amount.ravel()) for amount in units[:2])
+        dealt = [changes[start:end] for start, end in pairwise(ends)]
         choice = ShardedAllocation(
-            population.keep(_add, choice.assignment, rows, np.split(picked, ends[1:-1])),
-            choice.value + dot(picked, v),
-            choice.cost + dot(picked, w),
-            choice.n_treated + int(picked.sum()),
+            population.keep(_apply, population.shards, choice.assignment, rows, dealt),
+            choice.value + value,
+            choice.cost + cost,
+            choice.n_treated + int(changes.sum()),
         )
-        if not cut_short or min(cheapest) > limit - choice.cost:
+        if not cut_short or min(least_steps) > limit - choice.cost:
             return choice
-        depth *= 4
+        depth *= 32 if room > 8 * cost else 4
 
 
 @kernel
@@ -62,21 +82,52 @@ def take_fitting(costs: np.ndarray, free: np.ndarray, order: np.ndarray, room: f
 
 
 def _offer(
-    units: Units, assignment: np.ndarray, *, room: float, ranking: Ranking, depth: int
-) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray, float]:
-    has_more = ~assignment if units.sizes is None else assignment < units.sizes
-    rows = ((units.costs <= room) & (units.values > 0) & has_more).nonzero()[0]
-    values, costs = units.values[rows], units.costs[rows]
-    cheapest = costs.min(initial=np.inf)
+    units: Units, assignment: np.ndarray, *, room: float, prices: Prices | None, depth: int
+) -> _Offer:
+    find = _list_untreated if units.n_arms == 1 else list_upgrades
+    rows, codes, keys, next_costs = find(units, assignment, room, prices)
+    # With several arms, one change can open the way to a smaller one.
+    least_step = next_costs.min(initial=np.inf) if units.n_arms == 1 else 0.0
     if len(rows) > depth:
-        keys, free = ranking(values, costs), np.ones(len(rows), np.int64)
-        take_best(keys, costs, free, np.empty(0, np.int32), np.array([depth]))
+        free = np.ones(len(rows), np.int64)
+        take_best(keys, next_costs, free, np.empty(0, np.int32), np.array([depth]))
         best = (free == 0).nonzero()[0]
-        rows, values, costs = rows[best], values[best], costs[best]
-    return rows, values, costs, units.sizes_at(rows) - assignment[rows], cheapest
+        rows, codes, keys, next_costs = rows[best], codes[best], keys[best], next_costs[best]
+    sizes = units.sizes_at(rows)
+    if units.sizes is not None:
+        held = assignment[rows].reshape(-1, units.n_arms)
+        sizes = np.column_stack((sizes - held.sum(axis=1), held))[np.arange(len(rows)), codes]
+    return _Offer(rows, codes, keys, next_costs, units.take(rows, sizes), least_step)
 
 
-def _add(assignment: np.ndarray, rows: np.ndarray, more: np.ndarray) -> np.ndarray:
+def _list_untreated(
+    units: Units, assignment: np.ndarray, room: float, prices: Prices | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Do for one arm what `list_upgrades` does for several."""
+    values, costs = units.values.ravel(), units.costs.ravel()
+    rows = _can_add(values, costs, units.sizes, assignment.ravel(), room).nonzero()[0]
+    values, costs = values[rows], costs[rows]
+    keys = ratios(values, costs) if prices is None else values - prices.budget * costs
+    return rows, np.zeros(len(rows), np.int8), keys, costs
+
+
+@kernel
+def _can_add(
+    values: np.ndarray, costs: np.ndarray, sizes: np.ndarray | None, held: np.ndarray, room: float
+) -> np.ndarray:
+    able = np.empty(len(values), np.bool_)
+    for i in range(len(values)):
+        size = 1 if sizes is None else sizes[i]
+        able[i] = (values[i] > 0) & (costs[i] <= room) & (held[i] < size)
+    return able
+
+
+def _apply(
+    units: Units, assignment: np.ndarray, rows: np.ndarray, changes: np.ndarray
+) -> np.ndarray:
     assignment = assignment.copy()
-    assignment[rows] += more.astype(assignment.dtype)
+    if units.sizes is None:
+        assignment[rows] += changes.dot(np.arange(1, units.n_arms + 1)).astype(assignment.dtype)
+    else:
+        np.add.at(assignment.reshape(-1, units.n_arms), rows, changes)
     return assignment

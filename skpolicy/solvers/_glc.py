@@ -1,6 +1,5 @@
 """Greedy-Lagrangian with coverage: the paper's Algorithm 1."""
 
-from functools import partial
 from typing import Literal
 
 import numpy as np
@@ -78,6 +77,8 @@ def allocate_glc(
         raise ValueError(f"search must be 'exact' or 'bisection'; got {search!r}.")
     if search == "bisection" and not isinstance(population.shards[0], Units):
         raise ValueError("search='bisection' sorts all rows in memory. Use search='exact'.")
+    if search == "bisection" and (n_arms := population.shards[0].n_arms) > 1:
+        raise ValueError(f"search='bisection' is for one arm; got {n_arms}. Use search='exact'.")
     tol, max_iter = check_number("tol", tol), check_count("max_iter", max_iter, 1)
     core, vertex = solve_relaxation(population, constraints)
     if search == "exact":
@@ -89,16 +90,12 @@ def allocate_glc(
 
 def augment(core: Core, taken: np.ndarray, prices: Prices, limit: float) -> ShardedAllocation:
     """Return `taken`, with what is left of the budget spent in order of score."""
-    ranking = partial(_score, price=prices.budget * (1 + TIE))
-    return fill(core.population, ShardedAllocation.of(core, taken), limit, ranking)
-
-
-def _score(values: np.ndarray, costs: np.ndarray, price: float) -> np.ndarray:
-    return values - price * costs
+    prices = prices._replace(budget=prices.budget * (1 + TIE))
+    return fill(core.population, ShardedAllocation.of(core, taken), limit, prices)
 
 
 def _bisect(units: Units, constraints: Constraints, tol: float, max_iter: int) -> ShardedAllocation:
-    values, costs = units.values.copy(), units.costs.copy()
+    values, costs = units.values.flatten(), units.costs.flatten()
     sizes, segments = units.sizes_at(np.arange(len(values))), units.segments.copy()
 
     def forced(scores: np.ndarray) -> np.ndarray:
@@ -108,10 +105,12 @@ def _bisect(units: Units, constraints: Constraints, tol: float, max_iter: int) -
 
     def choose(chosen: np.ndarray) -> ShardedAllocation:
         totals = dot(chosen, values), dot(chosen, costs), int(chosen.sum())
-        return ShardedAllocation([chosen > 0 if units.sizes is None else chosen], *totals)
+        if units.sizes is not None:
+            return ShardedAllocation([chosen.reshape(units.values.shape)], *totals)
+        return ShardedAllocation([chosen > 0 if units.values.ndim == 1 else chosen], *totals)
 
     def select(price: float) -> ShardedAllocation | None:
-        scores = _score(values, costs, price)
+        scores = values - price * costs
         core = forced(scores)
         room = constraints.limit - dot(core, costs)
         if room < 0:

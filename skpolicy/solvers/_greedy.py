@@ -1,4 +1,4 @@
-"""The best set that meets the floors when the budget is ignored, found by selection."""
+"""Ranking and selection, up to the best set that meets the floors if the budget is ignored."""
 
 import numpy as np
 
@@ -26,6 +26,44 @@ def tally(counts: np.ndarray, segments: np.ndarray, n_segments: int) -> np.ndarr
     for i in range(len(counts)):
         totals[segments[i] if n_segments > 1 else 0] += counts[i]
     return totals
+
+
+@kernel
+def ratio(value: float, cost: float) -> float:
+    """Return value per cost, to 42 bits so that 0.3 / 0.1 ties with 0.9 / 0.3."""
+    exact = value / cost if cost > 0 else value * np.inf
+    exact = min(max(exact, -1e300), 1e300) if value else 0.0
+    spread = exact * 2049.0  # Veltkamp's split drops the last 11 bits.
+    return spread - (spread - exact)
+
+
+@kernel
+def ratios(values: np.ndarray, costs: np.ndarray) -> np.ndarray:
+    """Return the `ratio` of each value to its cost."""
+    each = np.empty(len(values))
+    for i in range(len(values)):
+        each[i] = ratio(values[i], costs[i])
+    return each
+
+
+def rank(keys: np.ndarray, *ties: np.ndarray) -> np.ndarray:
+    """Return the order of falling `keys`, then of rising `ties`, then of position."""
+    order = (-keys).argsort()
+    ranked = keys[order]
+    return np.lexsort((*ties[::-1], -keys)) if (ranked[1:] == ranked[:-1]).any() else order
+
+
+@kernel
+def leading(keys: np.ndarray, counts: np.ndarray, owners: np.ndarray) -> np.ndarray:
+    """Return `counts` at the first highest key of each run of equal `owners`, and 0 elsewhere."""
+    led = np.zeros(len(keys), np.int64)
+    best, top, last = 0, -np.inf, len(keys) - 1
+    for j in range(len(keys)):
+        best = j if keys[j] > top else best
+        ends = (owners[min(j + 1, last)] != owners[j]) | (j == last)
+        top = -np.inf if ends else max(top, keys[j])
+        led[best] = counts[j] * ends
+    return led
 
 
 @kernel

@@ -9,19 +9,20 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from skpolicy._docstrings import documented
-from skpolicy.solvers._groups import Groups, merge_groups, merge_rows
-from skpolicy.solvers._problem import Constraints, Floors, Units, check_constraints, check_units
+from skpolicy.solvers._problem import Constraints, Floors, check_constraints, check_units
+from skpolicy.solvers._sample import Sample, draw
 
 solver_docs = documented(
     problem="""\
-    values : array-like of shape (n_units,)
-        What treating each unit gains. May be negative.
-    costs : array-like of shape (n_units,)
+    values : array-like of shape (n_units,) or (n_units, n_arms)
+        What treating each unit gains. May be negative. With a column for each of several arms,
+        a unit gets at most one of them.
+    costs : array-like of the same shape
         What treating each unit costs. May be zero.
     total_budget : float
         The most that may be spent. May be zero or infinite.
     min_treated : int, default=0
-        The fewest units that must be treated.""",
+        The fewest units that must be treated, in any arm.""",
     segments="""\
     segments : array-like of shape (n_units,), default=None
         A label for each unit.
@@ -51,7 +52,7 @@ class Population:
         self.labels = labels
         self.sizes = sizes
         self.size = int(sizes.sum())
-        self.n_rows = min(n_rows or self.size, self.size)
+        self.n_rows = n_rows or self.size
 
     def keep(self, function: Callable[..., Any], *lists: Sequence[Any], **shared: Any) -> list[Any]:
         """Run a pass whose results stay with the shards, for later passes."""
@@ -81,20 +82,19 @@ class Population:
         return time.monotonic()
 
     @cached_property
-    def sample(self) -> Groups:
+    def sample(self) -> Sample:
         """About n^⅔ / 2 rows, which balances the work on the sample with the work on the band."""
-        stride = 2 * max(self.n_rows / len(self.sizes), 1.0) ** (1 / 3) * (self.size / self.n_rows)
+        stride = round(2 * max(self.n_rows / len(self.sizes), 1.0) ** (1 / 3))
         seeds = range(len(self.shards))
-        return merge_groups(self.fetch(_sample, self.shards, seeds, stride=stride))[0]
+        return Sample.of(self.fetch(draw, self.shards, seeds, stride=stride))
 
     def check_labels(self, constraints: Constraints) -> None:
         """Refuse a floor for a label that no unit has."""
-        for label, size, floor in zip(self.labels, self.sizes, constraints.floors, strict=False):
-            if floor and not size:
-                raise ValueError(
-                    f"min_treated_by_segment has a floor for {label!r}, but no unit has that "
-                    "label. Check its spelling and type."
-                )
+        for code in np.flatnonzero((constraints.floors > 0) & (self.sizes == 0)).tolist():
+            raise ValueError(
+                f"min_treated_by_segment has a floor for {self.labels[code]!r}, but no unit has "
+                "that label. Check its spelling and type."
+            )
 
 
 def pose(
@@ -109,7 +109,7 @@ def pose(
     """Check a solver's arguments and return the problem that they pose.
 
     With `sizes`, each row stands for that many identical units. Totals and floors then count
-    units, and an assignment holds the number treated in each row.
+    units, and an assignment holds the number treated in each row and arm.
     """
     constraints, labels = check_constraints(total_budget, min_treated, min_treated_by_segment)
     units = check_units(values, costs, segments, labels, sizes)
@@ -120,14 +120,3 @@ def pose(
     population = Population([units], labels, counts, n_rows)
     population.check_labels(constraints)
     return population, constraints
-
-
-def _sample(units: Units, seed: int, *, stride: float) -> Groups:
-    """Draw a unit from each stretch of `stride` units, so that no row order can mislead."""
-    ends = None if units.sizes is None else units.sizes.cumsum()
-    n = len(units.values) if ends is None else ends[-1]
-    starts = np.arange(0, n, stride)
-    drawn = (starts + stride * np.random.default_rng(seed).random(len(starts))).astype(np.int64)
-    drawn = drawn[drawn < n]
-    rows = drawn if ends is None else ends.searchsorted(drawn, "right")
-    return merge_rows(units._replace(sizes=None), rows)[0]

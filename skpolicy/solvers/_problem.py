@@ -24,13 +24,29 @@ Floors = Mapping[Any, int] | None
 class Units(NamedTuple):
     """Rows to choose from, each of which stands for `sizes` units, or else for one.
 
-    `segments` holds codes, and is empty if no segment has a floor.
+    `values` and `costs` may have a column for each arm. `segments` holds codes, and is empty if
+    no segment has a floor.
     """
 
     values: np.ndarray
     costs: np.ndarray
     segments: np.ndarray
     sizes: np.ndarray | None = None
+
+    @property
+    def n_arms(self) -> int:
+        """The number of treatments to choose from."""
+        return 1 if self.values.ndim == 1 else self.values.shape[1]
+
+    @property
+    def tables(self) -> tuple[np.ndarray, np.ndarray]:
+        """The values and the costs with a column for each arm, even if there is only one."""
+        return self.values.reshape(-1, self.n_arms), self.costs.reshape(-1, self.n_arms)
+
+    def take(self, rows: np.ndarray, sizes: np.ndarray) -> "Units":
+        """Return copies of `rows`, with new `sizes` and with a segment code each."""
+        segments = self.segments[rows] if len(self.segments) else np.zeros(len(rows), np.int32)
+        return Units(self.values.take(rows, 0), self.costs.take(rows, 0), segments, sizes)
 
     def sizes_at(self, rows: np.ndarray) -> np.ndarray:
         """Return the number of units in each of `rows`."""
@@ -70,7 +86,11 @@ def spend_limit(total_budget: float) -> float:
 
 def check_number(name: str, number: Any, least: float = 0.0) -> float:
     """Return `number` as a float, which may be infinite."""
-    if isinstance(number, bool) or not isinstance(number, Real) or not least <= number:  # type: ignore[operator]
+    if (
+        isinstance(number, bool)
+        or not isinstance(number, int | float | Real)
+        or not least <= number
+    ):  # type: ignore[operator]
         raise ValueError(f"{name} must be a number of at least {least:g}; got {number!r}.")
     return math.inf if isinstance(number, int) and number > sys.float_info.max else float(number)
 
@@ -92,7 +112,9 @@ def check_constraints(
             f"min_treated_by_segment must map each label to a count; got {by_segment!r}."
         )
     floors = {
-        label: check_count(f"min_treated_by_segment[{label!r}]", count)
+        label: count  # With very many floors, the full check would outlast the solver.
+        if type(count) is int and 0 <= count <= MOST_UNITS
+        else check_count(f"min_treated_by_segment[{label!r}]", count)
         for label, count in ({} if by_segment is None else by_segment).items()
     }
     if by_segment is not None and len(floors) < len(by_segment):
@@ -111,6 +133,11 @@ def check_units(
 ) -> Units:
     """Return the rows as read-only arrays, which are views of the input where possible."""
     v, w = _check_array("values", values, -LARGEST), _check_array("costs", costs, 0.0)
+    if v.shape != w.shape and max(v.ndim, w.ndim) > 1:
+        raise ValueError(
+            f"values has shape {v.shape} but costs has shape {w.shape}; pass a cost for each unit "
+            "and arm. For one cost per arm, pass np.broadcast_to(costs, values.shape)."
+        )
     if segments is None and labels:
         raise ValueError("min_treated_by_segment needs segments=, a label for each unit.")
     codes = np.empty(0, np.int32) if segments is None else _encode(segments, labels)
@@ -123,8 +150,13 @@ def check_units(
     indexes = [column.index for column in columns if hasattr(column, "iloc")]
     if not all(index.equals(indexes[0]) for index in indexes[1:]):
         raise ValueError(
-            "values, costs and segments are Series whose indexes disagree. Align them, or pass "
-            "arrays to match them by position."
+            "values, costs and segments are pandas objects whose indexes disagree. Align them, or "
+            "pass arrays to match them by position."
+        )
+    arms = [list(getattr(table, "columns", ())) for table in columns[:2]]
+    if arms[0] != arms[1] and set(arms[0]) == set(arms[1]):
+        raise ValueError(
+            f"values has the columns {arms[0]} but costs has {arms[1]}. Put them in the same order."
         )
     counts = None if sizes is None else _check_sizes(np.asarray(sizes), len(v))
     return as_units(v, w, codes if labels else codes[:0], counts)
@@ -154,24 +186,27 @@ def _all_between(array: np.ndarray, least: float, most: float) -> bool:
 
 def _check_array(name: str, given: ArrayLike, least: float) -> np.ndarray:
     array = np.ma.filled(given.astype(float), np.nan) if np.ma.isMA(given) else np.asarray(given)  # type: ignore
-    if array.ndim != 1:
-        raise ValueError(f"{name} must have one entry per unit; got shape {array.shape}.")
-    if not len(array):
-        raise ValueError(f"{name} is empty; pass at least one unit.")
+    if array.ndim not in (1, 2):
+        raise ValueError(
+            f"{name} must have shape (n_units,) or (n_units, n_arms); got shape {array.shape}."
+        )
+    if not array.size:
+        raise ValueError(f"{name} is empty; pass at least one unit and one arm.")
     if array.dtype.kind not in "biuf":
-        for row, entry in enumerate(array):
+        for at, entry in np.ndenumerate(array):
             if array.dtype.kind != "O" or not hasattr(entry, "__float__") or type(entry) is complex:
-                raise ValueError(f"{name} must hold real numbers; {name}[{row}] is {entry!r}.")
+                raise ValueError(f"{name} must hold real numbers; {name}{list(at)} is {entry!r}.")
     array = _read_only(array.astype(np.float64, copy=False))
-    if not _all_between(array, least, LARGEST):
-        row = int(np.argmin((array >= least) & (array <= LARGEST)))
-        if not np.isfinite(array[row]):
+    if not _all_between(array.ravel(), least, LARGEST):
+        first = np.argmin((array >= least) & (array <= LARGEST))
+        at = tuple(map(int, np.unravel_index(first, array.shape)))
+        if not np.isfinite(array[at]):
             rule = "be finite. Drop that unit or fill the entry in"
-        elif abs(array[row]) > LARGEST:
+        elif abs(array[at]) > LARGEST:
             rule = f"be at most {LARGEST:g} in size. Use larger units"
         else:
             rule = "not be negative. Count a saving as part of the unit's value"
-        raise ValueError(f"{name}[{row}] is {array[row]}, but {name} must {rule}.")
+        raise ValueError(f"{name}{list(at)} is {array[at]}, but {name} must {rule}.")
     return array
 
 

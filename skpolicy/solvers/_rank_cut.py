@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from skpolicy._jit import kernel
 from skpolicy.solvers._allocation import Allocation, NoFeasibleCutError
 from skpolicy.solvers._fill import fill as fill_up
-from skpolicy.solvers._greedy import cutoffs, dot, tally
+from skpolicy.solvers._greedy import cutoffs, dot, rank, ratio, ratios, take_best, tally
 from skpolicy.solvers._groups import Groups
 from skpolicy.solvers._population import Population, pose, solver_docs
 from skpolicy.solvers._problem import Constraints, Floors
@@ -89,55 +89,89 @@ def allocate_rank_cut(
             by_segment,
         )
     if fill:
-        choice = fill_up(population, choice, constraints.limit, _ratios)
+        choice = fill_up(population, choice, constraints.limit, None)
     return choice.report(population, bound, cut.prices)
-
-
-@kernel
-def _ratios(values: np.ndarray, costs: np.ndarray) -> np.ndarray:
-    """Return value per cost, to 42 bits so that 0.3 / 0.1 ties with 0.9 / 0.3."""
-    ratios = np.empty(len(values))
-    for i in range(len(values)):
-        ratio = values[i] / costs[i] if costs[i] else values[i] * np.inf
-        ratio = min(max(ratio, -1e300), 1e300) if values[i] else 0.0
-        spread = ratio * 2049.0  # Veltkamp's split drops the last 11 bits.
-        ratios[i] = spread - (spread - ratio)
-    return ratios
 
 
 def _find_cut(groups: Groups, constraints: Constraints, _near: float = 0.0) -> Vertex | None:
     """Return the best prefix, or the shortest that meets the floors if that is over budget."""
     if not groups.can_meet(constraints):
         return None
-    ratios = _ratios(groups.values, groups.costs)
-    order = (-ratios).argsort()
-    if (ratios[order[1:]] == ratios[order[:-1]]).any():
-        order = np.lexsort((-groups.values, groups.costs, -ratios))
-    ranked, ratios = groups.subset(order), ratios[order]
-    taken = _segment_prefix(ranked, constraints.floors)
-    forced = _extend(*ranked[:3], taken, constraints.floor - taken.sum(), constraints.limit)
-    over = dot(taken, ranked.costs) > constraints.limit
+    new, old, keys = _ranked_steps(groups)
+    ends, is_first = groups.subset(new), old < 0
+    values, costs = ends.values, ends.costs
+    if groups.owners is not None:
+        values, costs = (x[new] - x[old] * ~is_first for x in groups[:2])
+    taken = _segment_prefix(ends, keys, is_first, constraints.floors)
+    short = constraints.floor - taken.sum(where=is_first)
+    forced = _extend(values, costs, ends.sizes, is_first, taken, short, constraints.limit)
+    held = np.zeros_like(groups.sizes)
+    held[new] = taken
+    held[old[~is_first]] -= taken[~is_first]
+    over = dot(held, groups.costs) > constraints.limit
     if over and not forced:  # The cut lies among the units fixed in.
         return None
-    last_in, first_out = ratios[taken > 0][-1:], ratios[taken < ranked.sizes][:1]
-    ratio = last_in[0] if over else last_in.min(initial=first_out.max(initial=0.0))
+    last_in, first_out = keys[taken > 0][-1:], keys[taken < ends.sizes][:1]
+    cut = last_in[0] if over else last_in.min(initial=first_out.max(initial=0.0))
     # Free units that harm rank last, by their harm. A huge finite ratio keeps margins defined.
-    harm = -ranked.values[taken > 0][-1] if ratio < -1e299 else 0.0
-    ratio = math.copysign(1e100, ratio) if abs(ratio) > 1e299 else ratio
-    taken[order] = taken.copy()
-    return Vertex(taken, Prices(float(ratio), np.full(len(constraints.floors), harm)))
+    harm = -values[taken > 0][-1] if cut < -1e299 else 0.0
+    cut = math.copysign(1e100, cut) if abs(cut) > 1e299 else cut
+    return Vertex(held, Prices(float(cut), np.full(len(constraints.floors), harm)))
 
 
-def _segment_prefix(ranked: Groups, floors: np.ndarray) -> np.ndarray:
-    """Return the shortest prefix that meets `floors`, which come first among identical rows."""
+def _ranked_steps(groups: Groups) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return, best first, the entry that each step leads to, the one it leaves, and its ratio."""
+    if groups.owners is None:
+        keys = ratios(groups.values, groups.costs)
+        order = rank(keys, groups.costs, -groups.values)
+        return order, np.full(len(order), -1), keys[order]
+    new, old, keys = _hull_steps(groups.values, groups.costs, groups.owners)
+    order = rank(
+        keys, groups.costs[new], -groups.values[new], -groups.costs[old] * (old >= 0), old < 0
+    )
+    return new[order], old[order], keys[order]
+
+
+@kernel
+def _hull_steps(
+    values: np.ndarray, costs: np.ndarray, owners: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Follow each group's upper hull from no treatment, written −1, to its arm of most value.
+
+    If no arm helps, that takes a single step, which only a floor will ask for.
+    """
+    new, old = np.empty(len(values), np.int64), np.empty(len(values), np.int64)
+    keys, n = np.empty(len(values)), 0
+    for j in range(len(values)):
+        if values[j] <= 0 and j + 1 < len(values) and owners[j + 1] == owners[j]:
+            continue
+        i, key = -1, ratio(values[j], costs[j])
+        while n > 0 and owners[new[n - 1]] == owners[j]:
+            last = new[n - 1]
+            onward = ratio(values[j] - values[last], costs[j] - costs[last])
+            if onward <= keys[n - 1]:
+                i, key = last, onward
+                break
+            n -= 1
+        new[n], old[n], keys[n] = j, i, key
+        n += 1
+    return new[:n], old[:n], keys[:n]
+
+
+def _segment_prefix(
+    ends: Groups, keys: np.ndarray, is_first: np.ndarray, floors: np.ndarray
+) -> np.ndarray:
+    """Return the shortest prefix that meets `floors`, which come first among identical steps."""
     if floors.max() <= 0:
-        return np.zeros_like(ranked.sizes)
-    differs = (np.diff(ranked.values) != 0) | (np.diff(ranked.costs) != 0)
-    keys = -np.concatenate(([0.0], differs.cumsum()))
-    last = cutoffs(keys, ranked.sizes, ranked.segments, floors)[0].min()
-    taken = ranked.sizes * (keys > last)
-    short = np.maximum(floors - tally(taken, ranked.segments, len(floors)), 0)
-    return np.where(keys == last, short[ranked.segments], taken)
+        return np.zeros_like(ends.sizes)
+    differs = np.any([x[1:] != x[:-1] for x in (ends.values, ends.costs, keys, is_first)], axis=0)
+    places, counts = -np.concatenate(([0.0], differs.cumsum())), ends.sizes * is_first
+    last = cutoffs(places, counts, ends.segments, floors)[0].min()
+    taken, tied = ends.sizes * (places > last), (places == last).nonzero()[0]
+    short, free = floors - tally(taken * is_first, ends.segments, len(floors)), counts[tied]
+    take_best(places[tied], places[tied], free, ends.segments[tied], short)
+    taken[tied] = counts[tied] - free
+    return taken
 
 
 @kernel
@@ -145,19 +179,21 @@ def _extend(
     values: np.ndarray,
     costs: np.ndarray,
     sizes: np.ndarray,
+    is_first: np.ndarray,
     taken: np.ndarray,
     short: int,
     limit: float,
 ) -> bool:
-    """Lengthen the prefix by `short` units, then while units help and fit.
+    """Lengthen the prefix until it treats `short` more units, then while steps help and fit.
 
     Returns whether the floors forced any unit.
     """
     forced = False
     for i in range(len(sizes)):
-        more = min(sizes[i] - taken[i], max(short, 0))
-        taken[i] += more
-        short -= more
+        if short > 0:
+            more = min(sizes[i] - taken[i], short) if is_first[i] else sizes[i] - taken[i]
+            taken[i] += more
+            short -= more * is_first[i]
         forced |= taken[i] > 0
     room, error = limit - dot(taken, costs), 0.0
     for i in range(len(sizes)):

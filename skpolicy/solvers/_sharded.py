@@ -1,6 +1,5 @@
 """A solver's answer while it is still spread over the shards."""
 
-from dataclasses import replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -12,7 +11,11 @@ from skpolicy.solvers._relaxation._vertex import Prices
 
 
 class ShardedAllocation(NamedTuple):
-    """An assignment for each shard, with the totals."""
+    """An assignment for each shard, with the totals.
+
+    An assignment holds each row's code: a boolean, or an integer if `values` has columns. Where
+    rows have sizes, and from the LP, it holds the units treated, in the shape of `values`.
+    """
 
     assignment: list[Any]
     value: float
@@ -38,4 +41,4 @@ class ShardedAllocation(NamedTuple):
 
 def in_memory(allocation: Allocation) -> Allocation:
     """Return the allocation of a single shard with that shard's array as its assignment."""
-    return replace(allocation, assignment=allocation.assignment[0])
+    return Allocation(**vars(allocation) | {"assignment": allocation.assignment[0]})

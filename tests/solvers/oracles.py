@@ -1,12 +1,14 @@
 """Problems to solve, and independent ways to solve them."""
 
-import itertools
+import heapq
 from dataclasses import dataclass, field
 
 import numpy as np
+from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
 from skpolicy.datasets import make_simulation1, make_simulation2
+from skpolicy.solvers import pose
 
 
 @dataclass
@@ -22,15 +24,29 @@ class Problem:
         by_segment = {"segments": self.segments, "min_treated_by_segment": self.floors or None}
         return solver(self.values, self.costs, self.budget, self.floor, **by_segment, **options)
 
+    def posed(self, sizes=None):
+        return pose(*vars(self).values(), sizes)
+
+    @property
+    def n_arms(self):
+        return self.values[0].size
+
+    def shares(self, assignment):
+        """Return an assignment as a flat array, with an entry for each unit and arm."""
+        if assignment.shape != self.values.shape:
+            assignment = assignment[:, None] == np.arange(1, self.n_arms + 1)
+        return assignment.ravel().astype(float)
+
     def counts(self):
         """Return a row of ones for each floor, and the floors."""
         rows = [np.ones(len(self.values)), *(self.segments == label for label in self.floors)]
-        return np.array(rows, float), np.array([self.floor, *self.floors.values()])
+        floors = np.array([self.floor, *self.floors.values()])
+        return np.array(rows, float).repeat(self.n_arms, axis=1), floors
 
-    def admits(self, assignments):
+    def admits(self, shares):
         rows, floors = self.counts()
-        x = np.asarray(assignments, float)
-        within = x @ self.costs <= self.budget * (1 + 1e-12)
+        x = np.asarray(shares, float)
+        within = x @ self.costs.ravel() <= self.budget * (1 + 1e-12)
         return within & (x @ rows.T >= floors - 1e-9).all(axis=-1)
 
     @property
@@ -39,24 +55,29 @@ class Problem:
 
 
 def enumerate_best(problem):
-    """Return the best value of all subsets, or None if none is feasible."""
-    subsets = np.array(list(itertools.product([0.0, 1.0], repeat=len(problem.values))))
-    feasible = subsets[problem.admits(subsets)]
-    return (feasible @ problem.values).max() if len(feasible) else None
+    """Return the best value of all assignments, or None if none is feasible."""
+    n, choices = len(problem.values), np.eye(problem.n_arms + 1)[:, 1:]
+    codes = np.indices([len(choices)] * n).reshape(n, -1).T
+    shares = choices[codes].reshape(len(codes), -1)
+    feasible = shares[problem.admits(shares)]
+    return (feasible @ problem.values.ravel()).max() if len(feasible) else None
 
 
-def highs(problem, *, whole, **options):
+def highs(problem, *, whole, sizes=1, **options):
     """Return HiGHS's value, or None if it finds the problem infeasible."""
     rows, floors = problem.counts()
-    value_unit, cost_unit = np.abs(problem.values).max() or 1, problem.costs.max() or 1
+    values, costs = problem.values.ravel(), problem.costs.ravel()
+    value_unit, cost_unit = np.abs(values).max() or 1, costs.max() or 1
+    units = sparse.kron(sparse.eye(len(problem.values)), np.ones((1, problem.n_arms)))
     result = milp(
-        -problem.values / value_unit * 1e3,
+        -values / value_unit * 1e3,
         constraints=[
-            LinearConstraint(problem.costs / cost_unit * 1e3, ub=problem.budget / cost_unit * 1e3),
+            LinearConstraint(costs / cost_unit * 1e3, ub=problem.budget / cost_unit * 1e3),
             LinearConstraint(rows, lb=floors),
+            *([LinearConstraint(units, ub=sizes)] if problem.n_arms > 1 else []),
         ],
         integrality=int(whole),
-        bounds=Bounds(0, 1),
+        bounds=Bounds(0, sizes if problem.n_arms == 1 else np.max(sizes)),
         options={"presolve": False, "mip_rel_gap": 0, **options},
     )
     assert result.status in (0, 2), result.message
@@ -112,10 +133,30 @@ FAMILIES = {
 }
 
 
-def draw(family, n, seed, *, segmented=False):
+def _arms(rng, family, n, n_arms):
+    """Draw arms that are unrelated, alike, free, doses of one treatment, or the same for all."""
+    values, costs = (x.reshape(n, n_arms) for x in FAMILIES[family](rng, n * n_arms))
+    kind, doses = rng.integers(8), np.arange(1.0, n_arms + 1)
+    if kind == 0:
+        values[:, -1], costs[:, -1] = values[:, 0], costs[:, 0]
+    elif kind == 1:
+        costs[:, -1] = 0
+    elif kind == 2:
+        values, costs = values[:, :1] * np.sqrt(doses), costs[:, :1] * doses
+    elif kind == 3:
+        costs[:] = costs[0]
+    elif kind == 4:
+        values, costs = values[:, :1] + values[0], 0 * costs + doses
+    elif kind == 5:
+        pick = rng.integers(min(n, 3), size=n)
+        values, costs = values[pick], costs[pick]
+    return values, costs
+
+
+def draw(family, n, seed, *, segmented=False, n_arms=0):
     """Draw a problem on an odd scale, with constraints from slack to infeasible."""
     rng = np.random.default_rng([seed, n, list(FAMILIES).index(family)])
-    values, costs = FAMILIES[family](rng, n)
+    values, costs = _arms(rng, family, n, n_arms) if n_arms else FAMILIES[family](rng, n)
     values, costs = (x * rng.choice([1, 1, 1e-7, 3e8]) for x in (values, costs))
     problem = Problem(values, costs, 0.0, int(rng.integers(n + 1) * (rng.random() < 0.75)))
     if segmented:
@@ -124,29 +165,53 @@ def draw(family, n, seed, *, segmented=False):
         for label, size in zip(labels.tolist(), sizes, strict=True):
             if rng.random() < 0.8:
                 problem.floors[label] = int(rng.integers(size + 1))
-    least = np.sort(costs)[: max(problem.floor, sum(problem.floors.values()))].sum()
-    some = costs[rng.random(n) < 0.5].sum()
-    between = least + (costs.sum() - least) * rng.random(6) ** 2
+    cheapest, dearest = (extreme(costs.reshape(n, -1), axis=1) for extreme in (np.min, np.max))
+    least = np.sort(cheapest)[: max(problem.floor, sum(problem.floors.values()))].sum()
+    some = dearest[rng.random(n) < 0.5].sum()
+    between = least + (dearest.sum() - least) * rng.random(6) ** 2
     problem.budget = float(rng.choice([least, least * 0.9, some, np.inf, *between]))
     return problem
 
 
+def _best_step(arms, held, room=np.inf):
+    """Return the rank and the end of the steepest step up from `held` that fits, or None."""
+    steps = [
+        (-float(f"{(v - held[0]) / (w - held[1]):.11e}") if w > held[1] else -np.inf, w, -v)
+        for v, w in arms
+        if v > held[0] and w - held[1] <= room
+    ]
+    return min(steps, default=None)
+
+
 def best_prefix(problem, *, fill=False):
     """Run Algorithm 2 by sorting. Return the value, or None if no prefix is feasible."""
-    values, costs = problem.values, problem.costs
-    with np.errstate(all="ignore"):
-        ratios = np.nan_to_num(values / costs, posinf=np.inf, neginf=-np.inf)
-    order = np.lexsort((-values, costs, [-float(f"{ratio:.11e}") for ratio in ratios]))
+    n, steps = len(problem.values), []
+    units = np.dstack([x.reshape(n, -1) for x in (problem.values, problem.costs)]).tolist()
+    for i, arms in enumerate(units):
+        held = 0.0, 0.0
+        while step := _best_step(arms, held):
+            steps.append((*step, step[1] - held[1], held[0] == 0, i, -step[2] - held[0]))
+            held = -step[2], step[1]
+        if held[0] == 0:  # No arm helps, so only the least harmful is ranked.
+            v, w = max(arms, key=lambda arm: (arm[0], -arm[1]))
+            steps.append((-float(f"{v / w:.11e}") if w else v and np.inf, w, -v, w, True, i, v))
+    steps.sort()
+    _, ends, losses, costs, is_first, owners, gains = map(np.array, zip(*steps, strict=True))
     rows, floors = problem.counts()
-    totals = np.vstack([values, costs, rows])[:, order].cumsum(axis=1)
+    totals = np.vstack([gains, costs, rows[:, owners * problem.n_arms] * is_first]).cumsum(axis=1)
     worth, spend, *counts = np.pad(totals, ((0, 0), (1, 0)))
     limit = problem.budget * (1 + 5e-13)
     cuts = np.flatnonzero((spend <= limit) & (np.transpose(counts) >= floors).all(axis=1))
     if not len(cuts):
         return None
     cut = cuts[worth[cuts].argmax()]
-    value, spent = worth[cut], spend[cut]
-    for i in order[cut:] if fill else ():
-        if values[i] > 0 and spent + costs[i] <= limit:
-            value, spent = value + values[i], spent + costs[i]
-    return value
+    held = dict.fromkeys(range(n), (0.0, 0.0))
+    held.update(zip(owners[:cut], zip(-losses[:cut], ends[:cut], strict=True), strict=True))
+    room, queue = limit - spend[cut], [(-np.inf, -1.0, 0.0, i) for i in range(n) if fill]
+    while queue:
+        *step, i = heapq.heappop(queue)
+        if 0 <= step[1] <= room + held[i][1]:
+            room, held[i] = room - step[1] + held[i][1], (-step[2], step[1])
+        if step := _best_step(units[i], held[i], room):
+            heapq.heappush(queue, (*step, i))
+    return sum(value for value, _ in held.values())

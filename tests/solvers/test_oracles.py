@@ -1,8 +1,5 @@
 """Every solver against enumeration, HiGHS and the paper's theory, on seeded random problems."""
 
-import warnings
-from dataclasses import replace
-
 import numpy as np
 import pytest
 from hypothesis import given, settings
@@ -11,89 +8,23 @@ from hypothesis import strategies as st
 from skpolicy.solvers import (
     InfeasibleError,
     NoFeasibleCutError,
-    SearchLimitWarning,
     solve_exact,
     solve_glc,
     solve_lp,
     solve_rank_cut,
 )
 from skpolicy.solvers._relaxation import _core
+from tests.solvers.checks import (
+    check_against_enumeration,
+    check_all,
+    check_duality,
+    check_infeasible,
+    solved,
+)
 from tests.solvers.oracles import FAMILIES, Problem, best_prefix, draw, enumerate_best, highs
 
 each_family = pytest.mark.parametrize("family", FAMILIES)
 with_segments = pytest.mark.parametrize("segmented", [False, True], ids=["plain", "segments"])
-
-
-def solved(problem, solver, **options):
-    """Return the allocation, having checked it against the constraints and its own totals."""
-    allocation = problem.solve(solver, **options)
-    x, noise = allocation.assignment, 1e-12 * problem.scale
-    assert problem.admits(x)
-    assert allocation.value == pytest.approx(x @ problem.values, abs=noise)
-    assert allocation.cost == pytest.approx(x @ problem.costs, rel=1e-11)
-    assert allocation.n_treated == pytest.approx(x.sum())
-    assert allocation.value <= allocation.upper_bound
-    return allocation
-
-
-def check_duality(problem, lp):
-    """Check complementary slackness, by which a point and prices prove each other optimal."""
-    x, noise = lp.assignment, 1e-9 * problem.scale
-    rows, floors = problem.counts()
-    prices = np.array([lp.coverage_price, *(lp.segment_prices[label] for label in problem.floors)])
-    margins = problem.values - lp.budget_price * problem.costs + prices @ rows
-    assert min(lp.budget_price, *prices) >= 0
-    assert np.where(margins > 0, 1 - x, -x) @ margins <= noise
-    assert prices @ (rows @ x - floors) <= noise
-    assert not lp.budget_price or lp.budget_price * (problem.budget - lp.cost) <= noise
-    assert ((x >= 0) & (x <= 1)).all()
-    assert (x % 1 > 0).sum() <= 2
-
-
-def check_all(problem, optimum=None):
-    """Check each solver on a feasible problem, and against `optimum` if it is known."""
-    noise = 2e-9 * problem.scale
-    lp, glc = solved(problem, solve_lp), solved(problem, solve_glc)
-    check_duality(problem, lp)
-    assert glc.value >= lp.value - 2 * np.abs(problem.values).max() - noise
-    with warnings.catch_warnings():
-        if optimum is None:
-            warnings.simplefilter("ignore", SearchLimitWarning)
-        exact = solved(problem, solve_exact, time_limit=0.1 if optimum is None else 60)
-    assert lp.value + noise >= exact.value >= glc.value
-    allocations = [glc, exact, solved(problem, solve_glc, search="bisection", max_iter=4)]
-    for fill in (False, True):
-        if problem.floors:  # Identical rows may be ranked in whichever order meets the floors.
-            continue
-        if (expected := best_prefix(problem, fill=fill)) is None:
-            with pytest.raises(NoFeasibleCutError, match="GLCPolicy"):
-                problem.solve(solve_rank_cut, fill=fill)
-        else:
-            allocations.append(solved(problem, solve_rank_cut, fill=fill))
-            assert allocations[-1].value == pytest.approx(expected, abs=noise)
-    best = exact.value if optimum is None else optimum
-    for allocation in allocations:
-        assert allocation.upper_bound >= best - noise
-        assert allocation.status != "optimal" or allocation.value >= best - noise
-    assert exact.value == pytest.approx(best, abs=noise)
-
-
-def check_infeasible(problem):
-    for solver in (solve_lp, solve_glc, solve_rank_cut, solve_exact):
-        with pytest.raises(InfeasibleError) as caught:
-            problem.solve(solver)
-        assert type(caught.value) is InfeasibleError
-    affordable = np.sort(problem.costs).cumsum() <= problem.budget * (1 + 5e-13)
-    assert caught.value.max_treated == affordable.sum()
-    thrift = replace(problem, values=-problem.costs, budget=np.inf)
-    assert caught.value.min_total_budget == pytest.approx(-highs(thrift, whole=False))
-
-
-def check_against_enumeration(problem):
-    if (optimum := enumerate_best(problem)) is None:
-        check_infeasible(problem)
-    else:
-        check_all(problem, optimum)
 
 
 @st.composite

@@ -16,33 +16,23 @@ from skpolicy.solvers import (
     pose,
 )
 from skpolicy.solvers._relaxation import _core
+from tests.solvers.checks import outcome
 from tests.solvers.oracles import FAMILIES, draw
 
 exact = partial(allocate_exact, gap=1e-9, time_limit=60, memory_limit=2**30)
+bisection = partial(allocate_glc, search="bisection", max_iter=4)
 ALLOCATORS = [
     allocate_lp,
     allocate_glc,
-    partial(allocate_glc, search="bisection", max_iter=4),
     allocate_rank_cut,
     partial(allocate_rank_cut, fill=True),
     exact,
 ]
 
 
-def posed(problem, sizes=None):
-    return pose(*vars(problem).values(), sizes)
-
-
-def outcome(allocate, problem, sizes=None):
-    try:
-        return allocate(*posed(problem, sizes))
-    except InfeasibleError as error:
-        return error
-
-
-def weighted(family, n, seed, most):
+def weighted(family, n, seed, most, n_arms):
     """Draw a problem with sizes, a few of them zero, and constraints in proportion."""
-    problem = draw(family, n, seed, segmented=seed % 2)
+    problem = draw(family, n, seed, segmented=seed % 2, n_arms=n_arms)
     sizes = np.random.default_rng(seed).integers(most + 1, size=n)
     sizes[:: n // 2] = 0
     sizes[1] = most
@@ -55,18 +45,19 @@ def weighted(family, n, seed, most):
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-def test_sizes_give_what_repeated_rows_give(family, monkeypatch):
+@pytest.mark.parametrize("n_arms", [0, 3])
+def test_sizes_give_what_repeated_rows_give(family, n_arms, monkeypatch):
     for seed in range(4):
         monkeypatch.setattr(_core, "SMALL", 0 if seed < 2 else 8000)
-        problem, sizes = weighted(family, 15, seed, 4)
+        problem, sizes = weighted(family, 15, seed, 4, n_arms)
         rows = np.arange(15).repeat(sizes)
         segments = problem.segments[rows] if seed % 2 else None
         repeated = replace(
             problem, values=problem.values[rows], costs=problem.costs[rows], segments=segments
         )
-        for allocate in ALLOCATORS:
-            expected = outcome(allocate, repeated)
-            got = outcome(allocate, problem, sizes)
+        for allocate in ALLOCATORS + [bisection] * (not n_arms):
+            expected = outcome(allocate, *repeated.posed())
+            got = outcome(allocate, *problem.posed(sizes))
             assert type(got) is type(expected)
             if isinstance(got, InfeasibleError):
                 for name, figure in vars(expected).items():
@@ -74,27 +65,31 @@ def test_sizes_give_what_repeated_rows_give(family, monkeypatch):
                 continue
             assert got.value == pytest.approx(expected.value, abs=1e-11 * problem.scale)
             if seed >= 2:  # Among equally good sets, the choice can depend on the sample.
-                counts = np.bincount(rows, expected.assignment[0], 15)
+                counts = np.zeros(problem.values.shape)
+                shares = repeated.shares(expected.assignment[0])
+                np.add.at(counts, rows, shares.reshape(repeated.values.shape))
                 assert_allclose(got.assignment[0], counts, atol=1e-9)
 
 
 @pytest.mark.parametrize("family", FAMILIES)
-@pytest.mark.parametrize("n", [20, 10_000])
-def test_huge_sizes_keep_the_constraints_and_reach_the_bound(family, n):
+@pytest.mark.parametrize(("n", "n_arms"), [(20, 0), (20, 3), (10_000, 0), (10_000, 2)])
+def test_huge_sizes_keep_the_constraints_and_reach_the_bound(family, n, n_arms):
     for seed in range(2):
-        problem, sizes = weighted(family, n, seed, 2**48 // n)
+        problem, sizes = weighted(family, n, seed, 2**48 // n, n_arms)
         try:
-            lp = allocate_lp(*posed(problem, sizes))
+            lp = allocate_lp(*problem.posed(sizes))
         except InfeasibleError:
             continue
         for allocate in (allocate_glc, exact):
-            got = allocate(*posed(problem, sizes))
+            got = allocate(*problem.posed(sizes))
             (x,) = got.assignment
             assert x.dtype == np.int64
-            assert ((x >= 0) & (x <= sizes)).all()
-            assert problem.admits(x)
+            assert x.shape == problem.values.shape
+            assert x.min() >= 0
+            assert (x.reshape(n, -1).sum(axis=1) <= sizes).all()
+            assert problem.admits(x.ravel())
             assert got.n_treated == x.sum()
-            assert x @ problem.values == pytest.approx(lp.value, rel=1e-9)
+            assert np.vdot(x, problem.values) == pytest.approx(lp.value, rel=1e-9)
 
 
 @pytest.mark.parametrize(

@@ -9,8 +9,9 @@ import numpy as np
 from skpolicy.solvers._allocation import relative_gap
 from skpolicy.solvers._exact._common_step import find_step, misfit, round_down
 from skpolicy.solvers._exact._dynamic_program import bytes_per_state, sweep
+from skpolicy.solvers._exact._leeway import Leeway
 from skpolicy.solvers._exact._moves import Moves
-from skpolicy.solvers._exact._subproblem import Leeway, Subproblem
+from skpolicy.solvers._exact._subproblem import Subproblem
 from skpolicy.solvers._greedy import dot
 from skpolicy.solvers._relaxation._vertex import find_vertex
 
@@ -47,7 +48,7 @@ class Branch:
     def advance(self) -> list["Branch"]:
         """Sweep at the next width, or split on an outsize unit; return the branches left open."""
         problem, record = self.problem.rounded(), self.record
-        values, costs, sizes, _ = problem.groups
+        values, costs, sizes, _, owners = problem.groups
         self.work += OVERHEAD + 20 * len(sizes)
         vertex = find_vertex(problem.groups, problem.constraints)
         if vertex is None:
@@ -64,7 +65,8 @@ class Branch:
         self._lower(-math.inf if is_solved else leeway.bound)
         if not (record.settles(self.bound) or record.is_late()):
             # The prices say little about either side of a unit that dwarfs the rest.
-            if self.width > _FIRST_WIDTH and costs[vertex.add] > 16 * costs.mean():
+            is_outsize = self.width > _FIRST_WIDTH and costs[vertex.add] > 16 * costs.mean()
+            if is_outsize and (owners is None or not vertex.taken[vertex.add]):
                 halves = problem.split(vertex.add, vertex.taken[vertex.add])
                 return [Branch(half, self.bound, record, self.memory) for half in halves]
             self._lower(self._sweep(leeway))
@@ -75,11 +77,11 @@ class Branch:
 
     def _sweep(self, leeway: Leeway) -> float:
         problem, taken, record = leeway.problem, leeway.vertex.taken, self.record
-        if np.array_equal(*leeway.ranges(self._target())):
+        if not (spans := leeway.spans(self._target())).any():
             return -math.inf
         most = max(int(min(self.width, self.memory / _BYTES_PER_MOVE)), _FIRST_WIDTH)
-        moves = Moves(leeway, self._target(), most)
-        room = max(self.memory / 2 / bytes_per_state(len(moves.table)), _FIRST_WIDTH)
+        moves = Moves(leeway, spans, most)
+        room = max(self.memory / 2 / bytes_per_state(moves), _FIRST_WIDTH)
         self.is_full = self.width >= room
         base = problem.offset + dot(taken, problem.groups.values)
         chosen, gain, work = sweep(
@@ -90,8 +92,8 @@ class Branch:
             lambda gain: record.is_late() or record.settles(self.bound, base + gain),
         )
         if chosen is not None:
-            changes = np.bincount(moves.group[chosen], moves.units[chosen], len(taken))
-            record.offer(problem, taken + changes.astype(np.int64), 0.0)
+            out, into = leeway.flows(moves.changes[chosen], moves.units[chosen])
+            record.offer(problem, taken - out + into, 0.0)
         self.width *= 4
         self.work += work
         return max(base + gain, leeway.bound - moves.passed_over)

@@ -18,9 +18,10 @@ class Outcome(NamedTuple):
     work: int
 
 
-def bytes_per_state(n_moves: int) -> int:
+def bytes_per_state(moves: Moves) -> int:
     """Return the memory that a sweep needs for each state of its width."""
-    return 6 * STATE.itemsize + 8 * (n_moves // BLOCK + 1)
+    lists = 1 if moves.table["choices"].all() else 2
+    return (5 + lists) * STATE.itemsize + 8 * lists * (len(moves.table) // BLOCK + 1)
 
 
 def sweep(
@@ -33,14 +34,15 @@ def sweep(
     table, left = moves.table, moves.left
     noise = [2e-15 * np.abs(table[name]).max() for name in ("cost", "value")]
     noise[0] = min(noise[0], left.allowance / 64)
-    ledgers = np.array([(target, stride, left.allowance, *noise, -np.inf, -1, 0)], LEDGER)
+    ledgers = np.array([(target, stride, left.allowance, *noise, -np.inf, -1, 0, 0)], LEDGER)
     ledger = ledgers[0]
     states, spare = np.empty(2 * width, STATE), np.empty(2 * width, STATE)
+    before = np.empty(0 if table["choices"].all() else width, STATE)
     states[0], n = (moves.total, moves.surplus[0], -left.budget, 0.0, 0.0, 0), 1
     blocks: list[np.ndarray] = []
     best, gain = None, -math.inf
     position, phase, planes = 0, 0, moves.planes(0)
-    while n and position < len(table):
+    while n + ledger["waiting"] and position < len(table):
         if stop(gain):
             ledger["lost"] = math.inf
             break
@@ -49,10 +51,12 @@ def sweep(
             planes = moves.planes(phase)
             n = _change_segment(states, n, moves.surplus[phase])
         if position % BLOCK == 0:
-            blocks.append(states["trail"][:n].copy())
-            states["trail"][:n] = np.arange(n) << BLOCK
-        end = min(len(blocks) * BLOCK, moves.starts[phase + 1])
-        done, n = advance(states, n, spare, table[position:end], moves.rates, planes, ledgers)
+            trails = states["trail"][:n], before["trail"][: ledger["waiting"]]
+            blocks.append(np.concatenate(trails))
+            places = np.arange(len(blocks[-1])) << BLOCK
+            trails[0][:], trails[1][:] = places[:n], places[n:]
+        rest, most = table[position:], min(len(blocks) * BLOCK, moves.starts[phase + 1]) - position
+        done, n = advance(states, n, spare, before, rest, most, moves.rates, planes, ledgers)
         position += done
         if done % 2:
             states, spare = spare, states

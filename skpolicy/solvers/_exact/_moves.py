@@ -7,25 +7,29 @@ comes close to the LP of the remaining moves, and takes a step or two to find.
 
 import numpy as np
 
+from skpolicy.solvers._exact._leeway import Leeway
 from skpolicy.solvers._exact._states import BLOCK, MOVE, credit
-from skpolicy.solvers._exact._subproblem import Leeway
 from skpolicy.solvers._greedy import best_set
 
 
 class Moves:
-    """Up to `most` moves of least loss, in the order that a sweep takes them.
+    """About `most` moves of least loss, in the order that a sweep takes them.
 
-    They come in phases: one for each segment whose floor is in play, then one for all the rest.
+    A move puts a bundle of `units` through one of the leeway's `changes`. The moves of a bundle
+    are adjacent, and at most one of them can be made.
+
+    Moves come in phases: one for each segment whose floor is in play, then one for all the rest.
     A state thus needs to count a single segment at a time.
     """
 
-    def __init__(self, leeway: Leeway, target: float, most: int) -> None:
-        groups, (taken, prices, *_) = leeway.problem.groups, leeway.vertex
-        self.group, self.units, self.passed_over = _choose(leeway, target, most)
+    def __init__(self, leeway: Leeway, spans: np.ndarray, most: int) -> None:
+        taken, prices, *_ = leeway.vertex
+        chosen, self.passed_over = _choose(leeway, spans, most)
+        changes, units, heads = _bundle(leeway, spans, chosen)
         self.left = leeway.problem.left_by(taken)
 
-        homes = groups.segments[self.group]
-        drops = np.bincount(homes, np.maximum(-self.units, 0), len(prices.floors)).astype(np.int64)
+        homes, dropped = leeway.segments[changes], units * (leeway.counts[changes] < 0)
+        drops = np.bincount(homes, dropped, len(prices.floors)).astype(np.int64)
         in_play = (prices.floors > prices.floors[-1]) | (drops + self.left.floors > 0)
         in_play &= np.bincount(homes, minlength=len(drops)) > 0
         in_play[-1] = False
@@ -36,40 +40,50 @@ class Moves:
 
         # Large bundles come first, and additions alternate with removals, so that states stay
         # near the budget.
-        losses, adds = leeway.losses[self.group], self.units > 0
-        turn = np.where(adds, adds.cumsum(), (~adds).cumsum())
-        order = np.lexsort((turn, -np.abs(self.units), losses, phases))
-        self.group, self.units = self.group[order], self.units[order]
-        phases, losses = phases[order], losses[order]
+        losses = leeway.losses[changes]
+        order = np.lexsort((heads, _turns(leeway, changes)[heads], -units, losses[heads], phases))
+        self.changes, self.units = changes, units = changes[order], units[order]
+        phases, losses, is_head = phases[order], losses[order], heads[order] == order
+        heads = is_head.nonzero()[0]
         self.starts = phases.searchsorted(np.arange(len(self.surplus) + 1))
-        values, costs = groups.values[self.group], groups.costs[self.group]
-        self.table = table = np.empty(len(order), MOVE)
-        table["total"], table["own"] = self.units * counted, self.units * (phases < in_play.sum())
-        table["cost"], table["value"] = self.units * costs, self.units * values
+        values, costs, counts = (
+            leeway.values[changes],
+            leeway.costs[changes],
+            leeway.counts[changes],
+        )
+        self.table = table = np.zeros(len(order), MOVE)
+        table["total"] = units * counts * counted
+        table["own"] = units * counts * (phases < in_play.sum())
+        table["cost"], table["value"] = units * costs, units * values
+        table["choices"][heads] = np.append(heads[1:], len(order)) - heads
         table["next_loss"] = np.append(np.minimum.accumulate(losses[::-1])[-2::-1], np.inf)
         table["bit"] = 1 << np.arange(len(order)) % BLOCK
 
         # Column 0 holds the LP's own prices; the others fan out on both sides of its λ.
         count = 2 * most.bit_length() - 8
-        price = prices.budget
-        finest = np.min(losses[losses > 0], initial=price * costs.max())
-        least = np.clip(finest / max(price * costs.max(), 1e-300), 1e-9, 0.05)
+        price, dearest = prices.budget, np.abs(costs).max()
+        finest = np.min(losses[losses > 0], initial=price * dearest)
+        least = np.clip(finest / max(price * dearest, 1e-300), 1e-9, 0.05)
         shares = least ** np.linspace(1, 0, count)
         self.rates = price * np.concatenate(([1], 1 - shares[::-1], [1], 1 + shares, [4, 16, 1e3]))
-        self._nudges = np.multiply.outer([1, -1], shares[::2] * price * costs.max()).ravel()
+        self._nudges = np.multiply.outer([1, -1], shares[::2] * price * dearest).ravel()
         scores = values - self.rates[:, None] * costs
         shifts = np.zeros((len(self.rates), len(self.surplus)))
         if counted or in_play.any():
             floor = drops.sum() - self.total if counted else 0
             floors = np.append(drops[in_play], 0) - self.surplus
-            for j, keys in enumerate(scores):
-                shifts[j] = -best_set(keys, costs, np.abs(self.units), phases, floor, floors)[1]
+            # Any prices give a bound, so a bundle's first move can stand for its other additions.
+            treatable = np.abs(costs), units * ((counts < 0) | (counts > 0) & is_head), phases
+            for j, keys in enumerate(scores * counts):
+                shifts[j] = -best_set(keys, *treatable, floor, floors)[1]
         shifts[0] = np.append(prices.floors[in_play], prices.floors[-1])
         self._overall, self._own = shifts[:, -1], (shifts - shifts[:, -1:]).T
-        gains = np.maximum((scores + shifts[:, phases]) * self.units, 0)
+        gains = np.maximum((scores + shifts[:, phases] * counts) * units, 0)
+        if len(heads) < len(table):
+            gains = np.maximum.reduceat(gains, heads, axis=1)
         gains = np.column_stack((gains, np.zeros(len(gains))))[:, ::-1].cumsum(axis=1)[:, ::-1]
         slack = np.vstack((self._own * self.surplus[:, None], 0 * self.rates))[::-1].cumsum(axis=0)
-        self._later = gains[:, self.starts[1:]].T + slack[-2::-1]
+        self._later = gains[:, heads.searchsorted(self.starts[1:])].T + slack[-2::-1]
         self._counted = counted
 
     def planes(self, phase: int) -> np.ndarray:
@@ -86,24 +100,41 @@ class Moves:
         return planes
 
 
-def _choose(leeway: Leeway, target: float, most: int) -> tuple[np.ndarray, np.ndarray, float]:
-    """Return each move's group and units, and the least loss of a move that is left out.
+def _turns(leeway: Leeway, changes: np.ndarray) -> np.ndarray:
+    """Return each change's place among those that spend more, or among those that spend less."""
+    adds = leeway.new[changes] > leeway.old[changes]
+    return np.where(adds, adds.cumsum(), (~adds).cumsum())
 
-    The units that a group can gain or lose come in bundles of 1, 2, 4 and so on.
-    """
-    least, greatest = leeway.ranges(target)
-    spans = np.column_stack((greatest, least)).ravel() - leeway.vertex.taken.repeat(2)
+
+def _choose(leeway: Leeway, spans: np.ndarray, most: int) -> tuple[np.ndarray, float]:
+    """Return the changes of least loss that make about `most` moves, and the next one's loss."""
     changes = spans.nonzero()[0]
-    depths = (leeway.losses + leeway.tolls)[changes // 2]
-    adds = spans[changes] > 0
-    turn = np.where(adds, adds.cumsum(), (~adds).cumsum())
+    depths = (leeway.losses + leeway.tolls)[changes]
     last = min(most, len(changes) - 1)
     near = (depths <= np.partition(depths, last)[last]).nonzero()[0]
-    near = near[np.lexsort((turn[near], depths[near]))]
-    bundles = np.frexp(spans[changes[near]])[1]
-    fit = bundles.cumsum().searchsorted(most, "right")
-    passed_over = float(depths[near[fit]]) if fit < len(near) else np.inf
-    changes, bundles = changes[near[:fit]].repeat(bundles[:fit]), bundles[:fit].astype(np.int64)
-    power = 1 << np.arange(len(changes)) - (bundles.cumsum() - bundles).repeat(bundles)
-    units = np.minimum(power, np.abs(spans[changes]) - power + 1) * np.sign(spans[changes])
-    return changes // 2, units, passed_over
+    near = near[np.lexsort((_turns(leeway, changes)[near], depths[near]))]
+    changes, lots = changes[near], leeway.lots[changes[near]]
+    moves = np.minimum(np.frexp(spans[changes])[1] * np.bincount(lots)[lots], leeway.sizes[changes])
+    fit = max(moves.cumsum().searchsorted(most, "right"), 1)
+    return changes[:fit], float(depths[near[fit]]) if fit < len(near) else np.inf
+
+
+def _bundle(
+    leeway: Leeway, spans: np.ndarray, changes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each move's change and units, and the place of the first move of its bundle.
+
+    If a lot has q changes, each of its bundles holds one unit more than a q-th of all before it,
+    which for one change is 1, 2, 4 and so on. Whole bundles can then make up any numbers of units
+    for the q changes: the largest fits the largest of those numbers or the rest, and so on down.
+    """
+    lots, spans = leeway.lots[changes], spans[changes]
+    q = np.bincount(lots)[lots]
+    total = np.minimum(np.bincount(lots, spans)[lots], leeway.sizes[changes]).astype(np.int64)
+    ends = [np.zeros_like(total), np.ones_like(total)]
+    while (ends[-1] < total).any():
+        ends.append(np.minimum(ends[-1] + ends[-1] // q + 1, total))
+    sizes = np.subtract(ends[1:], ends[:-1]).T
+    change, bundle = ((sizes > 0) & (sizes <= spans[:, None])).nonzero()
+    _, first, same = np.unique(lots[change] * len(ends) + bundle, True, True)
+    return changes[change], sizes[change, bundle], first[same]

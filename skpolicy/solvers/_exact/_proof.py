@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from skpolicy.solvers._exact._branch import OVERHEAD, Branch, Record
-from skpolicy.solvers._exact._subproblem import Leeway, Subproblem
+from skpolicy.solvers._exact._leeway import Leeway
+from skpolicy.solvers._exact._subproblem import Subproblem
 from skpolicy.solvers._relaxation._vertex import find_vertex
 
 

@@ -14,7 +14,7 @@ from skpolicy.solvers._exact._subproblem import Subproblem
 from skpolicy.solvers._glc import augment
 from skpolicy.solvers._population import Population, pose, solver_docs
 from skpolicy.solvers._problem import Constraints, Floors, Units, check_number
-from skpolicy.solvers._relaxation._band import Band
+from skpolicy.solvers._relaxation._band import Band, count_open
 from skpolicy.solvers._relaxation._core import SMALL, Core
 from skpolicy.solvers._relaxation._feasibility import solve_relaxation
 from skpolicy.solvers._relaxation._vertex import Prices
@@ -22,6 +22,8 @@ from skpolicy.solvers._sharded import in_memory
 
 MAX_CORE = 2**20  # Distinct rows. Sorting more would outlast the time limit's grace.
 _BYTES_PER_GROUP = 1024  # A quarter of this is the core's; the rest is left to the search.
+_BYTES_PER_VALUE = 128  # Half of this merges the open rows and hands their places out.
+_CHUNK = 2**13  # Rows at a time, where a pass would otherwise copy them all.
 
 
 @solver_docs
@@ -91,7 +93,7 @@ def allocate_exact(
     """Run `solve_exact` on shards."""
     gap, time_limit = check_number("gap", gap), check_number("time_limit", time_limit)
     memory = check_number("memory_limit", memory_limit)
-    _compile()
+    _compile(*population.fetch(_kind, population.shards[:1])[0])
     deadline = population.clock() + time_limit
     record = Record(gap, lambda: population.clock() >= deadline)
     allocation = _search(population, constraints, record, memory)
@@ -100,12 +102,18 @@ def allocate_exact(
     return allocation
 
 
+def _kind(units: Units) -> tuple[bool, bool]:
+    return units.n_arms > 1, units.sizes is not None
+
+
 @cache
-def _compile() -> None:
+def _compile(has_arms: bool, has_sizes: bool) -> None:
     """Run the kernels once, so that compiling them does not use up the first time limit."""
-    _search(
-        *pose([7, 5, 5, 1], [4, 3, 3.1, 1], 6.2, 2, None, None), Record(0.0, lambda: False), 2**20
-    )
+    values, costs = np.array([[7, 5, 5, 1], [4, 3, 3.1, 1]])
+    if has_arms:
+        values, costs = np.column_stack((values, values / 8)), np.column_stack((costs, costs / 4))
+    problem = pose(values, costs, 6.2, 2, None, None, [1, 1, 1, 1] if has_sizes else None)
+    _search(*problem, Record(0.0, lambda: False), 2**20)
 
 
 def _search(
@@ -123,15 +131,17 @@ def _search(
         ceiling -= prices.budget * waste
         bound = round_down(ceiling, step, error, 0.01 * step)
 
-    most = min(MAX_CORE, memory / _BYTES_PER_GROUP)
+    most, room = min(MAX_CORE, memory / _BYTES_PER_GROUP), max(memory / _BYTES_PER_VALUE, SMALL)
     for is_last in (core.is_whole, True):
         too_large = len(core.groups.sizes) > 1.25 * max(most, SMALL)
         if too_large or record.settles(bound) or record.is_late():
             break
         # `beyond` bounds the allocations that move a unit which the core has fixed, and `within`
         # those that do not. If `beyond` is the higher, only a wider core can lower the bound.
-        beyond = ceiling - min(core.clearance(prices))
-        beyond = round_down(beyond, step, error, 0.01 * step)
+        clearance = min(core.clearance(prices))
+        beyond = round_down(ceiling - clearance, step, error, 0.01 * step)
+        widest = -math.inf if is_last else _reach(population, prices, most, room)
+        is_last = widest < clearance
         fixed = core.totals(0 * core.groups.sizes)[0]
         problem = Subproblem(core.groups, core.constraints, fixed)
         within = prove(problem, bound, record, memory, -math.inf if is_last else beyond)
@@ -143,8 +153,10 @@ def _search(
             record.value, record.build = choice.value, None
         if is_last or beyond < within or record.settles(bound) or record.is_late():
             break
-        reach = min(ceiling - record.value, _reach(population, prices, most))
-        core = Core(population, constraints, Band.within(prices, reach * (1 + 1e-9)))
+        band = Band.within(prices, min(ceiling - record.value, widest) * (1 + 1e-9))
+        if max(population.fetch(count_open, population.shards, band=band)) > room:
+            break
+        core = Core(population, constraints, band)
 
     return choice.report(population, bound, prices, "optimal" if record.settles(bound) else "limit")
 
@@ -161,21 +173,38 @@ def _measure_grids(
     return constraints.budget - spendable, steps[0], errors[0]
 
 
-def _misfits(units: Units, *, steps: tuple[float, float]) -> tuple[float, float]:
-    sizes = 1 if units.sizes is None else units.sizes
-    return misfit(units.values, sizes, steps[0]), misfit(units.costs, sizes, steps[1])
+def _misfits(units: Units, *, steps: tuple[float, float]) -> np.ndarray:
+    errors = np.zeros(2)
+    for which, (table, step) in enumerate(zip(units.tables, steps, strict=True)):
+        for start in range(0, len(table), _CHUNK):
+            rows = slice(start, start + _CHUNK)
+            sizes = 1 if units.sizes is None else units.sizes[rows, None]
+            errors[which] += misfit(table[rows], sizes, step)
+            if errors[which] >= step:  # There is no grid, however much more is added.
+                break
+    return errors
 
 
-def _reach(population: Population, prices: Prices, most: float) -> float:
-    """Return the margin within which, to judge by the sample, lie `most` distinct rows."""
-    if population.n_rows <= most:
-        return math.inf
-    sample = population.sample
+def _reach(population: Population, prices: Prices, most: float, room: float) -> float:
+    """Return the loss within which, to judge by the sample, the rows are few enough to search.
+
+    They may have `most` entries once merged, and `room` values in a shard before that.
+    """
+    rows, groups, _, draws = population.sample
+    margins = prices.margins(groups)
+    is_best = groups.at_best(margins) > 0
+    top = groups.pooled(np.maximum(margins, 0) * is_best)
+    losses = np.where(is_best, np.abs(margins), top - margins)
+    order = losses.argsort()
     # Rows drawn once stand for the rows not drawn (Good and Turing).
-    rows = np.where(sample.sizes == 1, population.n_rows / sample.sizes.sum(), 1.0)
-    distances = np.abs(prices.margins(sample))
-    order = distances.argsort()
-    return float(np.append(distances[order], math.inf)[rows[order].cumsum().searchsorted(most)])
+    n_rows = groups.sizes * (population.n_rows / population.size)
+    entries = np.where(draws == 1, n_rows, 1.0) * groups.pooled(np.ones(len(draws)))
+    fit = min(
+        entries[order].cumsum().searchsorted(most),
+        n_rows[order].cumsum().searchsorted(0.8 * room * len(population.shards) / rows.n_arms),
+    )
+    # Stop short of the first that does not fit, since any number of rows may tie with it.
+    return float(losses[order[fit]]) * (1 - 1e-6) - 1e-300 if fit < len(order) else math.inf
 
 
 def _warn(allocation: Allocation, is_late: bool, time_limit: float, memory: float) -> None:

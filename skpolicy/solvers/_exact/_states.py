@@ -3,7 +3,8 @@
 A state holds its surplus over the overall floor (`total`) and over one segment's floor (`own`),
 its `cost` past the budget, and its `value`. A move is a change in those four. States stay sorted
 by (total, own, cost), so a move is a merge of the list with its shifted copy, and a state is
-dominated if the one before it has the same counts and is worth as much.
+dominated if the one before it has the same counts and is worth as much. Each move of a bundle
+shifts the list as it was before the bundle, so that no state makes two of them.
 """
 
 import numpy as np
@@ -15,7 +16,8 @@ _SUMS = [("total", "i8"), ("own", "i8"), ("cost", "f8"), ("value", "f8")]
 # A trail has a bit for each move of the current block, and above those the state's place in the
 # list when the block began.
 STATE = np.dtype([*_SUMS, ("bound", "f8"), ("trail", "i8")])
-MOVE = np.dtype([*_SUMS, ("next_loss", "f8"), ("bit", "i8")])
+# `choices` is the number of moves in a bundle at the first of them, and 0 at the others.
+MOVE = np.dtype([*_SUMS, ("next_loss", "f8"), ("bit", "i8"), ("choices", "i8")])
 BLOCK = 32
 
 # What a sweep has found so far, and its settings.
@@ -29,6 +31,7 @@ LEDGER = np.dtype(
         ("lost", "f8"),  # The highest bound of a state dropped for want of room.
         ("trail", "i8"),  # That of the latest improvement, or −1.
         ("work", "i8"),
+        ("waiting", "i8"),  # The states set aside for a bundle's further moves, or 0.
     ]
 )
 
@@ -38,60 +41,76 @@ def advance(
     states: np.ndarray,
     n: int,
     spare: np.ndarray,
+    before: np.ndarray,
     moves: np.ndarray,
+    most: int,
     rates: np.ndarray,
     planes: np.ndarray,
     ledgers: np.ndarray,
 ) -> tuple[int, int]:
-    """Apply `moves` to `n` states for a few milliseconds; return the moves made and the states.
+    """Apply up to `most` moves to `n` states, for a few milliseconds; return how many of each.
 
     Each move takes the list from one of `states` and `spare` to the other.
     """
     ledger, done = ledgers[0], 0
     pause = ledger.work + 2**20
-    while done < len(moves) and n and ledger.work < pause:
+    while done < most and n + ledger.waiting and ledger.work < pause:
+        move = moves[done]
         ledger.work += n + planes.size // 64
-        credit(planes, rates, moves[done : done + 1], -1.0)
-        n = _merge(states, n, spare, moves[done], rates, planes, ledger)
+        credit(planes, rates, moves[done : done + move.choices], -1.0)
+        if move.choices > 1:
+            ledger.waiting = n
+            for i in range(n):
+                before[i] = states[i]
+        source, m = (states, n) if move.choices == 1 else (before, ledger.waiting)
+        n = _merge(states, n, source, m, spare, move, rates, planes, ledger)
         if n > len(spare) // 2:
             n = _thin(spare, n, ledger)
         states, spare = spare, states
         done += 1
+        if done == len(moves) or moves[done].choices:
+            ledger.waiting = 0
     return done, n
 
 
 @kernel
 def credit(planes: np.ndarray, rates: np.ndarray, moves: np.ndarray, sign: float) -> None:
     """Add to each plane's height, or take from it, what `moves` could gain at its prices."""
-    for i in range(len(moves)):
-        move = moves[i]
-        total, own, cost, value = float(move.total), float(move.own), move.cost, move.value
-        for k in range(planes.shape[1]):
+    best = np.zeros(len(rates))
+    for k in range(planes.shape[1]):
+        for i in range(len(moves)):
+            move = moves[i]
+            total, own, cost, value = float(move.total), float(move.own), move.cost, move.value
+            is_last = i + 1 == len(moves) or moves[i + 1].choices > 0
             for j in range(len(rates)):
                 gain = value - rates[j] * cost + planes[1, k, j] * total + planes[2, k, j] * own
-                planes[0, k, j] += sign * max(gain, 0.0)
+                gain = max(gain, best[j])
+                planes[0, k, j] += sign * gain if is_last else 0.0
+                best[j] = 0.0 if is_last else gain
 
 
 @kernel
 def _merge(
     states: np.ndarray,
     n: int,
+    source: np.ndarray,
+    m: int,
     out: np.ndarray,
     move: np.record,
     rates: np.ndarray,
     planes: np.ndarray,
     ledger: np.record,
 ) -> int:
-    """Write to `out` the states, with and without `move`, that could still reach the target."""
+    """Write to `out` the `states`, and the `source` after `move`, that can reach the target."""
     heights, last, j = np.empty(len(rates)), len(rates) - 1, len(rates) // 2
     a = b = kept = 0
     total = own = 1 << 62
     best = height = 0.0
     first = 0
-    while a < n or b < n:
-        plain, moved = states[min(a, n - 1)], states[min(b, n - 1)]
+    while a < n or b < m:
+        plain, moved = states[min(a, n - 1)], source[min(b, m - 1)]
         t, o, cost = moved.total + move.total, moved.own + move.own, moved.cost + move.cost
-        if b == n or (a < n and (plain.total, plain.own, plain.cost) <= (t, o, cost)):
+        if b == m or (a < n and (plain.total, plain.own, plain.cost) <= (t, o, cost)):
             t, o, cost, value, trail = plain.total, plain.own, plain.cost, plain.value, plain.trail
             a += 1
         else:

@@ -1,20 +1,19 @@
 """A band around a rule's boundary, and the passes over rows that use it.
 
-Rows clear of the band are fixed, in or out, and only the rows inside it need solving.
+Rows clear of the band are fixed, to an arm or to none, and only the rows inside it need solving.
 """
 
+import math
 from typing import NamedTuple
 
 import numpy as np
 
-from skpolicy._jit import kernel, summing_kernel
 from skpolicy.solvers._greedy import cutoffs
 from skpolicy.solvers._groups import Groups, merge_rows
 from skpolicy.solvers._problem import Units, as_units
-from skpolicy.solvers._relaxation._vertex import TIE, Prices
-
-_OUT, _IN, _OPEN, _EMPTY = 0, 1, 2, 4
-_BLOCK = 256  # Rows per partial sum; short sums keep the rounding within the allowance.
+from skpolicy.solvers._relaxation._sides import OPEN, classify, classify_arms, clear, clear_arms
+from skpolicy.solvers._relaxation._vertex import STEEPEST, Prices
+from skpolicy.solvers._sample import Sample
 
 
 class Band(NamedTuple):
@@ -24,25 +23,35 @@ class Band(NamedTuple):
     margin lies from `below` to `above` times ``1 + slope * abs(cost - pivot)``. Ties are settled
     by cost, so one on the boundary itself is in the band if its cost lies from `cheapest` to
     `dearest`; or if it is free, since a row with no value and no cost is on every boundary.
+
+    With several arms, a treated unit is also in the band if another arm comes within `reach` of
+    its own at some λ from `low` to `high`.
     """
 
     prices: Prices
     tilt: tuple[float, float]  # slope, pivot
     edges: np.ndarray
+    rivalry: tuple[float, float, float]  # low, high, reach
 
     @classmethod
     def within(cls, prices: Prices, reach: float) -> "Band":
-        """Return the band of all margins up to `reach` in size."""
-        return cls(
-            prices, (0.0, 0.0), np.tile([-reach, reach, -np.inf, np.inf], (len(prices.floors), 1))
-        )
+        """Return the band of all units that some change would cost no more than `reach`."""
+        edges = np.array([[-reach, reach, -np.inf, np.inf]]).repeat(len(prices.floors), 0)
+        return cls(prices, (0.0, 0.0), edges, (prices.budget, prices.budget, reach))
 
     @classmethod
-    def around(cls, sample: Groups, taken: np.ndarray, prices: Prices, ranks: np.ndarray) -> "Band":
-        """Return the band that holds, per segment, `ranks` units of the sample on each side."""
-        costs, sizes, segments = sample[1:]
-        margins = prices.margins(sample)
-        slope, pivot = tilt = _tilt(sample, margins, prices, ranks)
+    def around(cls, sample: Sample, taken: np.ndarray, prices: Prices, ranks: np.ndarray) -> "Band":
+        """Return the band that holds, per segment, `ranks` draws of the sample on each side."""
+        groups, taken = sample.groups._replace(sizes=sample.draws), sample.in_draws(taken)
+        rivalry, has_arms = (0.0, 0.0, 0.0), groups.owners is not None
+        if has_arms:
+            best = groups.at_best(groups.values - max(prices.budget, 0) * groups.costs) > 0
+            taken = groups.pooled(taken)
+            rivalry = _rivalry(groups, best, taken, prices.budget, int(math.hypot(*ranks)))
+            groups, taken = groups.subset(best), taken[best]
+        _, costs, sizes, segments, _ = groups
+        margins = prices.margins(groups)
+        slope, pivot = tilt = _tilt(costs, margins, prices, ranks)
         distance = margins / (1 + slope * np.abs(costs - pivot))
         tied = distance == 0
         edges = np.column_stack(
@@ -53,42 +62,67 @@ class Band(NamedTuple):
                 -cutoffs(-costs, (sizes - taken) * tied, segments, ranks)[0],
             ]
         )
-        if prices.budget:  # Where a floor binds as well, cheap ties are exchanged for dear ones.
-            edges[prices.floors > 0, 2:] = -np.inf, np.inf
-        return cls(prices, tilt, edges)
+        # Where both prices bind, or arms compete, cheap ties are exchanged for dear ones.
+        edges[has_arms | (prices.floors > 0) & (prices.budget != 0), 2:] = -np.inf, np.inf
+        return cls(prices, tilt, edges, rivalry)
 
-    def fixes_in(self, groups: Groups) -> np.ndarray:
-        """Mark the groups that lie clear of the band, on the side of treatment."""
-        units = as_units(groups.values, groups.costs, groups.segments)
-        return _classify(*units, *self.prices, self.tilt, self.edges)[0] == _IN
+    def classify(self, units: Units) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+        """Return each row's side, partial sums of the fixed value and cost, and fixed counts."""
+        rule = *units[2:], *self.prices, self.tilt, self.edges
+        if units.n_arms == 1:
+            return classify(units.values.ravel(), units.costs.ravel(), *rule)
+        return classify_arms(units.values, units.costs, *rule, self.rivalry)
+
+    def fixes_in(self, sample: Sample) -> np.ndarray:
+        """Return the units of each of the sample's entries that the band fixes in."""
+        sides = self.classify(as_units(*sample.rows[:3]))[0]
+        rows, arms = sample.cells
+        return sample.groups.sizes * (sides[rows] == arms + 1)
 
 
 def _tilt(
-    sample: Groups, margins: np.ndarray, prices: Prices, ranks: np.ndarray
+    costs: np.ndarray, margins: np.ndarray, prices: Prices, ranks: np.ndarray
 ) -> tuple[float, float]:
     """Return how the doubt about a margin grows with the cost, and the cost where it is least."""
     # An error in λ moves a margin in proportion to the cost, and one in ν by a constant.
-    costs = sample.costs
     some = np.sort(costs[:: len(costs) // 256 + 1])
     typical = some[len(some) // 2] or costs.mean()
     if not typical > 1e-150:
         return 0.0, 0.0
+    if prices.budget and not prices.floors.any():  # Cheap rows are then in little doubt.
+        return float(1 / max(some[len(some) // 32], 1e-3 * typical)), 0.0
     count = 2 * int(ranks.sum())
     if prices.budget and prices.floors[-1] and 2 * len(ranks) < count < len(costs):
         # With both prices free, the boundary turns about its own mean cost, as a fitted line does.
         near = costs[(np.abs(margins) / (typical + costs)).argpartition(count)[:count]]
+        near = np.minimum(near, 4 * typical)  # A few dear rows are too few to pin it down.
         if (spread := near.std()) > 1e-3 * typical:
             return float(1 / spread), float(near.mean())
     return float(1 / typical), 0.0
 
 
+def _rivalry(
+    groups: Groups, best: np.ndarray, treated: np.ndarray, price: float, rank: int
+) -> tuple[float, float, float]:
+    """Return the λ on each side of `price` by which `rank` treated units would change arms."""
+    rivals = (~best & (treated > 0)).nonzero()[0]
+    own = best.nonzero()[0][groups.owners[rivals]]  # type: ignore[index]
+    with np.errstate(over="ignore"):
+        gain, step = (amount[rivals] - amount[own] for amount in groups[:2])
+        turns = np.minimum(gain / step, STEEPEST)
+    counts, segments, need = treated[rivals], groups.segments[:0], np.array([rank])
+    low = cutoffs(turns, counts * (turns < price * (1 - 1e-9)), segments, need)[0][0]
+    high = -cutoffs(-turns, counts * (turns > price * (1 + 1e-9)), segments, need)[0][0]
+    return max(low * (1 - 1e-9), 0.0), min(high * (1 + 1e-9), STEEPEST), 0.0
+
+
 class Split(NamedTuple):
-    """Where a band leaves each row: its side, and for the open `rows` their group."""
+    """Where a band leaves each row: its side, and for the open `rows` their place in `merged`."""
 
     sides: np.ndarray
     rows: np.ndarray
     group: np.ndarray
-    groups: Groups
+    merged: Units
     value: float
     cost: float
     counts: np.ndarray
@@ -96,147 +130,35 @@ class Split(NamedTuple):
 
 def split(units: Units, *, band: Band) -> Split:
     """Sum the rows that the band fixes in, and merge those that it leaves open."""
-    sides, sums, counts = _classify(*units, *band.prices, band.tilt, band.edges)
-    rows = (sides == _OPEN).nonzero()[0]
-    groups, group = merge_rows(units, rows)
+    sides, sums, counts = band.classify(units)
+    rows = (sides == OPEN).nonzero()[0]
+    merged, group = merge_rows(units, rows)
     value, cost = sums.sum(axis=1).tolist()
-    return Split(sides, rows, group, groups, value, cost, counts)
+    return Split(sides, rows, group, merged, value, cost, counts)
 
 
 def fixed_in(units: Units, *, band: Band) -> tuple[float, np.ndarray]:
-    """Return the cost of the rows that the band fixes in, and their number in each segment."""
-    _, sums, counts = _classify(*units, *band.prices, band.tilt, band.edges)
+    """Return the cost of the units that the band fixes in, and their number in each segment."""
+    _, sums, counts = band.classify(units)
     return float(sums[1].sum()), counts
 
 
-def summary(part: Split) -> tuple[Groups, float, float, np.ndarray]:
+def count_open(units: Units, *, band: Band) -> int:
+    """Return the number of values in the rows that the band leaves open."""
+    return int(np.count_nonzero(band.classify(units)[0] == OPEN)) * units.n_arms
+
+
+def summary(part: Split) -> tuple[Units, float, float, np.ndarray]:
     """Return the part of a split that does not grow with the rows."""
-    return part.groups, part.value, part.cost, part.counts
+    return part.merged, part.value, part.cost, part.counts
 
 
 def clearance(units: Units, part: Split, *, prices: Prices) -> tuple[float, float]:
-    """Return the least margin of a row fixed in, and minus the greatest of a row fixed out.
+    """Return the least margin that a change would lose, for rows fixed in and for rows fixed out.
 
     Where that is negative, only the sign is right.
     """
-    return _clearance(*units[:3], part.sides, *prices)
-
-
-def assign(
-    units: Units, part: Split, quota: tuple[np.ndarray, np.ndarray, np.ndarray], *, dtype: type
-) -> np.ndarray:
-    """Return the assignment, handing each group's quota to its earliest rows."""
-    own, twins, pooled = quota
-    inside = part.sides == _IN
-    assignment = inside if units.sizes is None else inside * units.sizes
-    assignment = assignment.astype(np.result_type(assignment, dtype), copy=False)
-    sizes = units.sizes_at(part.rows)
-    assignment[part.rows] = _hand_out(sizes, part.group, own.copy(), twins, pooled.copy())
-    return assignment
-
-
-@kernel
-def _margin(value: float, cost: float, price: float, shift: float) -> float:
-    margin = value - price * cost + shift
-    return margin if abs(margin) > TIE * (abs(value) + abs(price * cost)) else 0.0
-
-
-@kernel
-def _side(margin: float, cost: float, tilt: tuple[float, float], edges: tuple[float, ...]) -> int:
-    below, above, cheapest, dearest = edges
-    scale, tied = 1 + tilt[0] * abs(cost - tilt[1]), margin == 0
-    inside = (margin > above * scale) | (tied & (cost > 0) & (cost < cheapest))
-    outside = (margin < below * scale) | (tied & (cost > dearest))
-    return _OPEN - inside - 2 * outside
-
-
-@kernel
-def _classify(
-    values: np.ndarray,
-    costs: np.ndarray,
-    segments: np.ndarray,
-    sizes: np.ndarray | None,
-    price: float,
-    shifts: np.ndarray,
-    tilt: tuple[float, float],
-    edges: np.ndarray,
-) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-    n = len(values)
-    sides, sums = np.empty(n, np.int8), np.empty((2, (n + _BLOCK - 1) // _BLOCK))
-    counts = np.zeros(len(shifts), np.int64)
-    shift, edge = shifts[0], (edges[0, 0], edges[0, 1], edges[0, 2], edges[0, 3])
-    for block in range(sums.shape[1]):
-        start, end = np.uint64(block * _BLOCK), np.uint64(min(n, (block + 1) * _BLOCK))
-        if len(segments):
-            for i in range(start, end):
-                s = np.uint32(segments[i])
-                own = edges[s, 0], edges[s, 1], edges[s, 2], edges[s, 3]
-                side = _side(_margin(values[i], costs[i], price, shifts[s]), costs[i], tilt, own)
-                size = 1 if sizes is None else sizes[i]
-                sides[i] = side if size else _EMPTY
-                counts[s] += size * (side == _IN)
-        else:  # Without the look-ups, the loop runs on vector registers.
-            count = 0
-            for i in range(start, end):
-                side = _side(_margin(values[i], costs[i], price, shift), costs[i], tilt, edge)
-                size = 1 if sizes is None else sizes[i]
-                sides[i] = side if size else _EMPTY
-                count += size * (side == _IN)
-            counts[0] += count
-        sums[0, block], sums[1, block] = _sum_inside(values, costs, sizes, sides, start, end)
-    return sides, sums, counts
-
-
-@summing_kernel
-def _sum_inside(
-    values: np.ndarray,
-    costs: np.ndarray,
-    sizes: np.ndarray | None,
-    sides: np.ndarray,
-    start: int,
-    end: int,
-) -> tuple[float, float]:
-    value = cost = 0.0
-    for i in range(start, end):
-        inside = np.float64(np.int32(sides[i] & _IN)) * (1 if sizes is None else sizes[i])
-        value += values[i] * inside
-        cost += costs[i] * inside
-    return value, cost
-
-
-@kernel
-def _clearance(
-    values: np.ndarray,
-    costs: np.ndarray,
-    segments: np.ndarray,
-    sides: np.ndarray,
-    price: float,
-    shifts: np.ndarray,
-) -> tuple[float, float]:
-    # Floats that are not negative order as their bits do, and a minimum of integers vectorises.
-    far = inside = outside = np.float64(np.inf).view(np.int64)
-    shift = shifts[0]
-    for i in range(len(values)):
-        if len(segments):
-            shift = shifts[np.uint32(segments[i])]
-        margin = _margin(values[i], costs[i], price, shift)
-        above, below = np.float64(margin).view(np.int64), np.float64(0 - margin).view(np.int64)
-        inside = min(inside, above if sides[i] == _IN else far)
-        outside = min(outside, below if sides[i] == _OUT else far)
-    return np.int64(inside).view(np.float64), np.int64(outside).view(np.float64)
-
-
-@kernel
-def _hand_out(
-    sizes: np.ndarray, group: np.ndarray, own: np.ndarray, twins: np.ndarray, pooled: np.ndarray
-) -> np.ndarray:
-    shares = np.empty(len(sizes))
-    for j in range(len(sizes)):
-        g = group[j]
-        shares[j] = min(own[g], sizes[j])
-        own[g] -= shares[j]
-        if len(twins):
-            more = min(pooled[twins[g]], sizes[j] - shares[j])
-            pooled[twins[g]] -= more
-            shares[j] += more
-    return shares
+    rule = units.segments, part.sides, *prices
+    if units.n_arms == 1:
+        return clear(units.values.ravel(), units.costs.ravel(), *rule)
+    return clear_arms(units.values, units.costs, *rule)

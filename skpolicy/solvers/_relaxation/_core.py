@@ -13,10 +13,11 @@ from typing import Any
 import numpy as np
 
 from skpolicy.solvers._greedy import dot, tally
-from skpolicy.solvers._groups import Groups, find_twins, merge_groups
+from skpolicy.solvers._groups import Groups, as_groups, merge_parts
 from skpolicy.solvers._population import Population
 from skpolicy.solvers._problem import Constraints
-from skpolicy.solvers._relaxation._band import Band, assign, clearance, fixed_in, split, summary
+from skpolicy.solvers._relaxation._band import Band, clearance, fixed_in, split, summary
+from skpolicy.solvers._relaxation._quotas import assign, deal_quotas
 from skpolicy.solvers._relaxation._vertex import Prices, Vertex, cheapest_set
 
 SMALL = 8000  # Up to this many rows, sampling costs more than it saves.
@@ -31,12 +32,15 @@ class Core:
         self.population, self._band = population, band
         self._splits = population.keep(split, population.shards, band=band)
         parts, values, costs, counts = zip(*population.fetch(summary, self._splits), strict=True)
-        self.groups, self._places = merge_groups(list(parts))
+        self._rows, self._places = parts[0], [np.arange(len(parts[0].sizes))]
+        if len(parts) > 1:
+            self._rows, self._places = merge_parts(list(parts))
+        self.groups, self._cells = as_groups(self._rows)
         self._sizes = [part.sizes for part in parts]
         fixed = reduce(np.add, counts)
         self._fixed = math.fsum(values), math.fsum(costs), int(fixed.sum())
         self.constraints = constraints.after(self._fixed[1], fixed)
-        self.is_whole = self.groups.sizes.sum() == population.size
+        self.is_whole = self._rows.sizes.sum() == population.size
 
     def totals(self, taken: np.ndarray) -> tuple[float, float, int]:
         """Return the value, cost and number of the fixed units and `taken` together."""
@@ -63,7 +67,7 @@ class Core:
     def confirms(self, vertex: Vertex) -> bool:
         """Say whether the rule found on the core holds for the fixed units too."""
         inside, outside = self.clearance(vertex.prices)
-        if min(inside, outside) != 0:
+        if min(inside, outside) != 0 or self.groups.owners is not None:
             return min(inside, outside) > 0
         # Ties go by cost. Fixing the cheap ones in was right if the core takes more of them, and
         # fixing the dear ones out if it leaves some, in each segment.
@@ -80,36 +84,11 @@ class Core:
 
     def assign(self, taken: np.ndarray) -> list[Any]:
         """Return each shard's assignment: shares if `taken` holds floats, or else whole units."""
-        own, twins, pooled = self._pool(taken.astype(float))
-        shares = self.population.deal(own, self._places, self._sizes)
-        quotas = [(share, twins, pooled) for share in shares]
-        if len(twins):
-            pools, homes, spare = [], [], []
-            for place, sizes, share in zip(self._places, self._sizes, shares, strict=True):
-                pool, home = np.unique(twins[place], return_inverse=True)
-                pools.append(pool)
-                homes.append(home.astype(np.int32))
-                spare.append(np.bincount(home, sizes - share))
-            more = self.population.deal(pooled, pools, spare)
-            quotas = list(zip(shares, homes, more, strict=True))
-        dtype = float if taken.dtype.kind == "f" else bool
-        return self.population.keep(
-            assign, self.population.shards, self._splits, quotas, dtype=dtype
-        )
-
-    def _pool(self, taken: np.ndarray) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
-        """Set apart the places that no floor ties to a segment, for the earliest of like rows."""
-        groups, floors = self.groups, self.constraints.floors
-        twins = find_twins(groups) if len(floors) > 1 else groups.segments[:0]
-        if twins.max(initial=-1) + 1 == len(twins):
-            return taken, twins[:0], taken[:0]
-        contested = np.bincount(twins, groups.sizes - taken)[twins] > 0
-        spare = np.floor(np.bincount(groups.segments, taken, len(floors)) - floors)
-        freed = np.zeros(len(taken))
-        for g in (contested & (taken >= 1) & (np.bincount(twins)[twins] > 1)).nonzero()[0]:
-            freed[g] = max(min(taken[g] // 1, spare[groups.segments[g]]), 0)
-            spare[groups.segments[g]] -= freed[g]
-        return taken - freed, twins, np.bincount(twins, freed)
+        population, table = self.population, np.zeros((len(self._rows.values), self._rows.n_arms))
+        table[self._cells] = taken
+        floors, whole = self.constraints.floors, taken.dtype.kind != "f"
+        quotas = deal_quotas(population, self._rows, table, floors, self._places, self._sizes)
+        return population.keep(assign, population.shards, self._splits, quotas, whole=whole)
 
 
 def solve_core(
@@ -146,18 +125,22 @@ def _bands(population: Population, constraints: Constraints, method: Method) -> 
     misled. The next allows for that, and is in doubt only about units on which the two differ.
     """
     n_segments = len(population.sizes)
-    if population.n_rows > SMALL:
+    # A band in a segment of a few hundred rows would hold most of them.
+    longest = population.n_rows / population.size * population.sizes.max()
+    if population.n_rows > SMALL and longest > SMALL / 32 and len(population.sample.draws):
         sample, ranks = population.sample, np.zeros(n_segments, np.int64)
-        guess = method(sample, _scale(constraints, population, 0 * sample.sizes), 0.0)
-        while guess is not None and ranks.min() < sample.sizes.sum() / n_segments:
+        groups = sample.groups
+        guess = method(groups, _scale(constraints, population, 0 * groups.sizes), 0.0)
+        while guess is not None and ranks.min() < sample.draws.sum() / n_segments:
             rule = Band.around(sample, guess.taken, guess.prices, np.ones_like(ranks))
             tried = population.fetch(fixed_in, population.shards, band=rule)
             costs, counts = zip(*tried, strict=True)
-            fixed = sample.sizes * rule.fixes_in(sample)
+            fixed = rule.fixes_in(sample)
             left = constraints.after(sum(costs), reduce(np.add, counts))
             scaled = _scale(left, population, fixed)
-            if (guess := method(sample, scaled, guess.prices.budget)) is not None:
-                moved = tally(np.abs(guess.taken - fixed), sample.segments, n_segments)
+            if (guess := method(groups, scaled, guess.prices.budget)) is not None:
+                moved = sample.in_draws(np.abs(guess.taken - fixed))
+                moved = tally(moved, groups.segments, n_segments)
                 deviations = (6 + math.log(n_segments) / 3) * np.sqrt(moved + 4)
                 ranks = np.maximum(2 * ranks, deviations.astype(np.int64))
                 yield Band.around(sample, guess.taken, guess.prices, ranks)
@@ -166,8 +149,9 @@ def _bands(population: Population, constraints: Constraints, method: Method) -> 
 
 def _scale(left: Constraints, population: Population, fixed: np.ndarray) -> Constraints:
     """Return constraints for the sample: what `fixed` uses, and its share of what is `left`."""
-    sample = population.sample
-    sizes, counts = (tally(x, sample.segments, len(left.floors)) for x in (sample.sizes, fixed))
+    sample = population.sample.groups
+    units = sample.at_best(sample.values)
+    sizes, counts = (tally(x, sample.segments, len(left.floors)) for x in (units, fixed))
     share = sizes.sum() / population.size
     floor = min(counts.sum() + round(left.floor * share), sizes.sum())
     floors = counts + np.rint(left.floors * (sizes / np.maximum(population.sizes, 1)))

@@ -36,9 +36,8 @@ def measure_limits(
         possible = np.minimum(constraints.floors, population.sizes)
         thrifty, cheapest = _cheapest(population, constraints._replace(floor=0, floors=possible))
         assignment = thrifty.assign(cheapest.taken)
-        spend = sum(
-            population.fetch(_spend, population.shards, assignment, n_segments=len(possible))
-        )
+        shards = thrifty.population.shards
+        spend = sum(population.fetch(_spend, shards, assignment, n_segments=len(possible)))
         spend = np.where(possible < constraints.floors, math.inf, spend)
         by_segment = dict(zip(population.labels, spend.tolist(), strict=False))
     return _least_budget(population, constraints), core.totals(vertex.taken)[2], by_segment
@@ -89,7 +88,9 @@ def _revalued(population: Population, flat: float, per_cost: float) -> Populatio
 
 
 def _revalue(units: Units, *, flat: float, per_cost: float) -> Units:
-    return as_units(flat + per_cost * units.costs, *units[1:])
+    """Keep each unit's cheapest arm alone, with a value that follows from its cost."""
+    costs = units.costs if units.costs.ndim == 1 else units.costs.min(axis=1)
+    return as_units(flat + per_cost * costs, costs, *units[2:])
 
 
 def _spend(units: Units, assignment: np.ndarray, *, n_segments: int) -> np.ndarray:

@@ -3,7 +3,8 @@
 At a price λ the best set is greedy in v − λw, and its cost falls as λ rises. The search holds one
 such set over the budget and one within it, and tries the λ at which they are worth the same,
 until both are best there. Every set between them is then best too, so a walk from one to the
-other reaches the budget exactly, with at most one exchange left half done.
+other reaches the budget exactly, with at most one exchange left half done. With several arms, a
+group takes part at each λ through its best arm, and an exchange can also be a change of arm.
 """
 
 import math
@@ -12,13 +13,14 @@ from typing import NamedTuple
 import numpy as np
 
 from skpolicy._jit import kernel
-from skpolicy.solvers._greedy import best_set, dot
+from skpolicy.solvers._greedy import best_set, dot, leading
 from skpolicy.solvers._groups import Groups
 from skpolicy.solvers._problem import Constraints
 
 # Margins this small, relative to their terms, are ties. Sets are chosen at λ·(1 ± TIE), so that
 # cost settles ties and rounding does not.
 TIE = 2.0**-40
+STEEPEST = 1e157  # The highest λ at which every charge is finite.
 
 
 class Prices(NamedTuple):
@@ -28,9 +30,10 @@ class Prices(NamedTuple):
     floors: np.ndarray
 
     def margins(self, groups: Groups) -> np.ndarray:
-        """Return each group's margin, with ties as exact zeros."""
+        """Return each entry's margin, with ties as exact zeros."""
         charge = self.budget * groups.costs
-        margins = groups.values - charge + self.floors[groups.segments]
+        shifts = self.floors[groups.segments if len(self.floors) > 1 else 0]
+        margins = groups.values - charge + shifts
         return margins * (np.abs(margins) > TIE * (np.abs(groups.values) + np.abs(charge)))
 
 
@@ -52,10 +55,10 @@ class Vertex(NamedTuple):
     def doubt(self, groups: Groups) -> float:
         """Return what the prices leave unproven: the margins of units on their wrong side."""
         margins, shares = self.prices.margins(groups), self.shares()
-        return float(margins @ ((margins > 0) * groups.sizes - shares))
+        return float(margins @ ((margins > 0) * groups.at_best(margins) - shares))
 
     def shares(self) -> np.ndarray:
-        """Return the amount taken of each group, fractions included."""
+        """Return the amount taken of each entry, fractions included."""
         shares = self.taken.astype(float)
         if self.share:
             shares[self.add] += self.share
@@ -65,7 +68,13 @@ class Vertex(NamedTuple):
 
 def cheapest_set(groups: Groups, constraints: Constraints) -> np.ndarray:
     """Return the set that meets the floors for least."""
-    return best_set(-groups.costs, *groups[1:], constraints.floor, constraints.floors)[0]
+    return _best_set(groups, -groups.costs, constraints)[0]
+
+
+def _best_set(
+    groups: Groups, keys: np.ndarray, constraints: Constraints
+) -> tuple[np.ndarray, np.ndarray]:
+    return best_set(keys, groups.costs, groups.at_best(keys), groups.segments, *constraints[2:])
 
 
 def find_vertex(groups: Groups, constraints: Constraints, near: float = 0.0) -> Vertex | None:
@@ -79,7 +88,7 @@ def find_vertex(groups: Groups, constraints: Constraints, near: float = 0.0) -> 
         if (price > ends[True][0]) if True in ends else (False in ends and price < ends[False][0]):
             continue
         keys = groups.values - price * groups.costs if price < math.inf else -groups.costs
-        taken, cuts = best_set(keys, *groups[1:], floor, floors)
+        taken, cuts = _best_set(groups, keys, constraints)
         ends[dot(taken, groups.costs) <= constraints.limit] = price, taken, cuts
         if len(ends) == 2:
             break
@@ -97,10 +106,12 @@ def find_vertex(groups: Groups, constraints: Constraints, near: float = 0.0) -> 
     overall = cuts[-1] * (cuts[-1] < -noise)
     prices = Prices(price, 0.0 - np.where(cuts < overall - noise, cuts, overall))
 
-    # Exchanges within a segment come first, so that no count leaves the range between its ends.
+    # Exchanges within a group come first, then those within a segment, so that no count leaves
+    # the range between its ends.
     room = budget - dot(taken, groups.costs)
     segmented = [groups.segments] if len(floors) > 1 else []
-    for homes in (*segmented, groups.segments[:0]):
+    grouped = [] if groups.owners is None else [groups.owners]
+    for homes in (*grouped, *segmented, groups.segments[:0]):
         adds, drops = tied[moves[tied] > 0], tied[moves[tied] < 0][::-1].copy()
         if len(homes):
             adds, drops = (x[homes[x].argsort(kind="stable")] for x in (adds, drops))
@@ -118,6 +129,7 @@ def _search(
     costs: np.ndarray,
     sizes: np.ndarray,
     segments: np.ndarray,
+    owners: np.ndarray | None,
     limit: float,
     floor: int,
     floors: np.ndarray,
@@ -131,7 +143,7 @@ def _search(
     """Move the sets `over` and `within` until both are best at one price; return it and its cuts.
 
     Each is tried just on its own side of that price. Equal worth alone would not do, since a huge
-    unit hides the others in a sum. A group whose side is the same all over the bracket leaves the
+    unit hides the others in a sum. An entry whose side is the same all over the bracket leaves the
     search, so the work is linear.
     """
     n = len(values)
@@ -140,13 +152,24 @@ def _search(
     for j in range(n):
         index[j] = j
     nudge, taken = TIE, np.empty(n, np.int64)
+    if owners is not None:
+        owner = owners.copy()
     while True:
         if high < np.inf:
-            kept = 0
+            kept, between = 0, False
+            if owners is not None:
+                first = leading(v[:n] - high * w[:n], size, owner)
+                last = leading(v[:n] - low * w[:n], size, owner)
             for j in range(n):
                 s = home[j]
                 sure = v[j] - high * w[j] > low_cuts[s]
                 hopeless = v[j] - low * w[j] < high_cuts[s]
+                if owners is not None:  # Arms beyond the best at either end are never the best.
+                    ends = (first[j] > 0) + (last[j] > 0)
+                    sure &= ends == 2
+                    hopeless |= (ends == 0) & (not between)
+                    between ^= ends == 1
+                    owner[kept] = owner[j]
                 taken[j], keys[j] = size[j] * sure, w[j]
                 floor -= taken[j]
                 floors[s] -= taken[j]
@@ -161,14 +184,17 @@ def _search(
             change = over[index[j]] - within[index[j]]
             gain += change * v[j]
             outlay += change * w[j]
-        price = min(max(gain / outlay, low), high, 1e157) if outlay > 0 else low
+        price = min(max(gain / outlay, low), high, STEEPEST) if outlay > 0 else low
         trial = price * (1 + nudge) if price * (1 + nudge) < high else price * (1 - nudge)
         if not low < trial < high:
             trial = (low + high) / 2 if price else low
         done = high <= low * (1 + 2.5 * TIE) or not low < trial < high
         for j in range(n):
             keys[j] = v[j] - (price if done else trial) * w[j]
-        taken, cuts = best_set(keys[:n], w[:n], size[:n], home[:n], floor, floors)
+        counts = size[:n]
+        if owners is not None:
+            counts = leading(keys[:n], size, owner)
+        taken, cuts = best_set(keys[:n], w[:n], counts, home[:n], floor, floors)
         if done:
             return price, cuts
 
