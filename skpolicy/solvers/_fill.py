@@ -1,6 +1,8 @@
 """Spending what is left: go down a ranking, and make each useful change that still fits."""
 
+import math
 from itertools import accumulate, pairwise
+from operator import itemgetter
 from typing import NamedTuple
 
 import numpy as np
@@ -12,6 +14,8 @@ from skpolicy.solvers._problem import Units
 from skpolicy.solvers._relaxation._vertex import Prices
 from skpolicy.solvers._sharded import ShardedAllocation
 from skpolicy.solvers._upgrades import list_upgrades, make_upgrades
+
+_FIRST_DEPTH = 128
 
 
 class _Offer(NamedTuple):
@@ -32,7 +36,7 @@ def fill(
 
     Each round, shards offer only their best few changes that fit, as the room soon runs out.
     """
-    depth = 128
+    depth = _FIRST_DEPTH
     while True:
         room = limit - choice.cost
         offers = population.fetch(
@@ -65,7 +69,30 @@ def fill(
         )
         if not cut_short or min(least_steps) > limit - choice.cost:
             return choice
-        depth *= 32 if room > 8 * cost else 4
+        if depth == _FIRST_DEPTH and units.n_arms == 1 and room > 64 * cost:
+            choice = _take_in_bulk(population, choice, limit - choice.cost, prices)
+        depth *= 16 if room > 8 * cost else 4
+
+
+def _take_in_bulk(
+    population: Population, choice: ShardedAllocation, room: float, prices: Prices | None
+) -> ShardedAllocation:
+    """Treat, without sorting them, the best brackets of keys whose units all fit together.
+
+    Much room is left when the unit that the LP takes in part is huge.
+    """
+    lists = population.shards, choice.assignment
+    found = population.fetch(_cost_by_bracket, *lists, room=room, prices=prices)
+    brackets, costs = map(np.concatenate, zip(*found, strict=True))
+    first_out = np.bincount(brackets, costs).cumsum().searchsorted(room * (1 - 1e-6))
+    taken = population.keep(_take_brackets, *lists, room=room, prices=prices, end=first_out)
+    values, costs, counts = zip(*population.fetch(itemgetter(1, 2, 3), taken), strict=True)
+    return ShardedAllocation(
+        population.keep(itemgetter(0), taken),
+        choice.value + math.fsum(values),
+        choice.cost + math.fsum(costs),
+        choice.n_treated + sum(counts),
+    )
 
 
 @kernel
@@ -109,6 +136,33 @@ def _list_untreated(
     values, costs = values[rows], costs[rows]
     keys = ratios(values, costs) if prices is None else values - prices.budget * costs
     return rows, np.zeros(len(rows), np.int8), keys, costs
+
+
+def _bracketed(
+    units: Units, assignment: np.ndarray, room: float, prices: Prices | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray, np.ndarray]:
+    """Return the rows that can gain, their brackets, best first, and their free units and cost."""
+    rows, _, keys, costs = _list_untreated(units, assignment, room, prices)
+    leads = keys.view(np.int64) >> 48  # The sign, the exponent and four more bits.
+    brackets = np.where(leads < 0, leads + 2**16, 2**15 - 1 - leads)
+    return rows, brackets, units.sizes_at(rows) - assignment.ravel()[rows], costs
+
+
+def _cost_by_bracket(
+    units: Units, assignment: np.ndarray, *, room: float, prices: Prices | None
+) -> tuple[np.ndarray, np.ndarray]:
+    _, brackets, free, costs = _bracketed(units, assignment, room, prices)
+    totals = np.bincount(brackets, free * costs)
+    return totals.nonzero()[0], totals[totals > 0]
+
+
+def _take_brackets(
+    units: Units, assignment: np.ndarray, *, room: float, prices: Prices | None, end: int
+) -> tuple[np.ndarray, float, float, int]:
+    rows, brackets, free, costs = _bracketed(units, assignment, room, prices)
+    free *= brackets < end
+    totals = dot(free, units.values.ravel()[rows]), dot(free, costs), int(free.sum())
+    return _apply(units, assignment, rows, free[:, None]), *totals
 
 
 @kernel

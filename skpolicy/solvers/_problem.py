@@ -86,11 +86,8 @@ def spend_limit(total_budget: float) -> float:
 
 def check_number(name: str, number: Any, least: float = 0.0) -> float:
     """Return `number` as a float, which may be infinite."""
-    if (
-        isinstance(number, bool)
-        or not isinstance(number, int | float | Real)
-        or not least <= number
-    ):  # type: ignore[operator]
+    is_number = isinstance(number, int | float | Real) and not isinstance(number, bool)
+    if not (is_number and number >= least):
         raise ValueError(f"{name} must be a number of at least {least:g}; got {number!r}.")
     return math.inf if isinstance(number, int) and number > sys.float_info.max else float(number)
 

@@ -45,10 +45,11 @@ def draw(units: Units, seed: int, *, stride: int) -> Units:
     rows, strides = rows[rows < n], np.array(stride)
     amounts = _amounts(units, rows)
     if any(map(_has_heavy_tail, amounts)):
-        usual = map(_usual, amounts)
-        heft = reduce(np.maximum, map(np.divide, _amounts(units, slice(None)), usual))
-        outsize, rows = (heft > _OUTSIZE).nonzero()[0], rows[heft[rows] <= _OUTSIZE]
-        strides = _strides(np.minimum(heft[outsize], 1e100), stride, n / stride)
+        scales = list(zip(_amounts(units, slice(None)), map(_usual, amounts), strict=True))
+        is_outsize = reduce(np.logical_or, (each > _OUTSIZE * usual for each, usual in scales))
+        outsize, rows = is_outsize.nonzero()[0], rows[~is_outsize[rows]]
+        heft = reduce(np.maximum, (each[outsize] / usual for each, usual in scales))
+        strides = _strides(np.minimum(heft, 1e100), stride, n / stride)
         picked = np.diff(np.floor((1 / strides).cumsum() + rng.random()), prepend=0) > 0
         strides = np.append(np.full(len(rows), stride), strides[picked])
         rows = np.append(rows, outsize[picked])
@@ -57,7 +58,7 @@ def draw(units: Units, seed: int, *, stride: int) -> Units:
 
 
 def _amounts(units: Units, rows: np.ndarray | slice) -> list[np.ndarray]:
-    """Return what the constraints count in `rows`: their costs, and their sizes if they have any."""
+    """Return what the constraints count in `rows`: their costs, and any sizes."""
     costs = units.costs[rows] if units.costs.ndim == 1 else np.einsum("ij->i", units.costs[rows])
     return [costs] if units.sizes is None else [costs * units.sizes[rows], units.sizes[rows]]
 
@@ -76,7 +77,7 @@ def _usual(amounts: np.ndarray) -> float:
 
 def _strides(heft: np.ndarray, stride: int, most: float) -> np.ndarray:
     """Return one over each row's chance, such that about `most` rows are drawn at most."""
-    per_draw = np.inf
-    for _ in range(4):  # A row that is certain takes one draw, and leaves more for the rest.
-        per_draw = max(np.minimum(heft, per_draw).sum() / most, stride)
+    last, per_draw = np.inf, max(heft.sum() / most, stride)
+    while stride < per_draw < last / 2:  # A certain row takes one draw, and leaves the others.
+        last, per_draw = per_draw, max(np.minimum(heft, per_draw).sum() / most, stride)
     return np.clip(per_draw / heft, 1, stride).astype(np.int64)

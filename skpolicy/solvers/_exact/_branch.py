@@ -37,6 +37,10 @@ class Record:
         """Say whether the record, or `value`, is close enough to `bound`."""
         return relative_gap(max(value, self.value), bound) <= self.gap * (1 - 1e-4)
 
+    def is_over(self, bound: float) -> bool:
+        """Say whether to stop looking, given that no allocation is worth more than `bound`."""
+        return self.settles(bound) or self.is_late()
+
 
 class Branch:
     """A subproblem, with a bound on those of its solutions that beat the record."""
@@ -63,7 +67,7 @@ class Branch:
         leeway = Leeway(problem, vertex, self._target())
         is_solved = not vertex.share and vertex.doubt(problem.groups) <= self._noise
         self._lower(-math.inf if is_solved else leeway.bound)
-        if not (record.settles(self.bound) or record.is_late()):
+        if not record.is_over(self.bound):
             # The prices say little about either side of a unit that dwarfs the rest.
             is_outsize = self.width > _FIRST_WIDTH and costs[vertex.add] > 16 * costs.mean()
             if is_outsize and (owners is None or not vertex.taken[vertex.add]):

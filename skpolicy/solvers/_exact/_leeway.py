@@ -8,8 +8,8 @@ import numpy as np
 
 from skpolicy._jit import kernel
 from skpolicy.solvers._exact._subproblem import Subproblem
-from skpolicy.solvers._greedy import dot
-from skpolicy.solvers._relaxation._vertex import Vertex
+from skpolicy.solvers._greedy import cutoffs, dot
+from skpolicy.solvers._relaxation._vertex import Prices, Vertex
 
 
 class Leeway:
@@ -21,12 +21,12 @@ class Leeway:
     """
 
     def __init__(self, problem: Subproblem, vertex: Vertex, target: float) -> None:
-        self.problem, self.vertex = problem, vertex
-        groups, taken, (price, shifts) = problem.groups, vertex.taken, vertex.prices
-        margins = vertex.prices.margins(groups)
+        groups, taken, left = problem.groups, vertex.taken, problem.left_by(vertex.taken)
+        price, shifts = prices = _centred(problem, vertex, left.floors)
+        self.problem, self.vertex = problem, vertex._replace(prices=prices)
+        margins = prices.margins(groups)
         # Rounding can leave a unit on the wrong side. Its margin then joins the bound.
         astray = dot(groups.at_best(margins) * (margins > 0) - taken, margins)
-        left = problem.left_by(taken)
         slack = price * left.budget - shifts[-1] * left.floor - (shifts - shifts[-1]) @ left.floors
         self.bound = float(problem.offset + dot(taken, groups.values) + slack + astray)
         shortfall = max(self.bound - target, 0.0)
@@ -83,6 +83,21 @@ class Leeway:
             ahead -= np.maximum.accumulate(ahead * starts) + 1e-12 * ahead
             tolls[chain] = np.maximum(tolls[chain], ahead)
         return tolls
+
+
+def _centred(problem: Subproblem, vertex: Vertex, short: np.ndarray) -> Prices:
+    """Raise the price of each segment at its floor halfway to that of its next unit.
+
+    That proves the same bound, but the segment's last unit can no longer be dropped at no loss.
+    """
+    groups, prices = problem.groups, vertex.prices
+    is_tight = (short == 0) & (problem.constraints.floors > 0)
+    if not is_tight.any():
+        return prices
+    margins, idle = prices.margins(groups), groups.sizes - groups.pooled(vertex.taken)
+    next_best = cutoffs(margins, idle, groups.segments, is_tight.astype(np.int64))[0]
+    rise = np.clip(-next_best / 2, 0, np.median(np.abs(margins)))
+    return prices._replace(floors=prices.floors + rise)
 
 
 @kernel

@@ -81,7 +81,7 @@ def prove(problem: Subproblem, bound: float, record: Record, memory: float, enou
     """
     whole = Branch(problem, bound, record, memory)
     searches = [_Search([whole], memory)]
-    while not (record.settles(bound) or bound <= enough or record.is_late()):
+    while not (bound <= enough or record.is_over(bound)):
         if len(searches) == 1 and searches[0].work > 3 * OVERHEAD:
             searches.append(_ByCount(whole))
         search = min(searches, key=lambda search: (search.is_full, search.work))

@@ -2,7 +2,7 @@
 
 import math
 import warnings
-from functools import cache
+from functools import cache, partial
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -109,54 +109,52 @@ def _kind(units: Units) -> tuple[bool, bool]:
 @cache
 def _compile(has_arms: bool, has_sizes: bool) -> None:
     """Run the kernels once, so that compiling them does not use up the first time limit."""
-    values, costs = np.array([[7, 5, 5, 1], [4, 3, 3.1, 1]])
+    values, costs = np.array([[7, 5, 5, 1, 0.1], [4, 3, 3.1, 1, 0.15]])
     if has_arms:
         values, costs = np.column_stack((values, values / 8)), np.column_stack((costs, costs / 4))
-    problem = pose(values, costs, 6.2, 2, None, None, [1, 1, 1, 1] if has_sizes else None)
+    problem = pose(values, costs, 6.2, 2, None, None, [1] * 5 if has_sizes else None)
     _search(*problem, Record(0.0, lambda: False), 2**20)
 
 
 def _search(
     population: Population, constraints: Constraints, record: Record, memory: float
 ) -> Allocation:
-    """Search the LP's core, and then if need be a wider one."""
+    """Search the LP's core, and then if need be one that is cut to the gap and the limits."""
     core, vertex = solve_relaxation(population, constraints)
     prices, bound = vertex.prices, core.bound(vertex)
     choice = augment(core, vertex.taken, prices, constraints.limit)
     record.value = choice.value
     # `ceiling` is the LP's value without the money that cannot be spent. Margins come off it.
     ceiling, step, error = bound, 0.0, 0.0
-    if not (core.is_whole or record.settles(bound) or record.is_late()):
+    if not (core.is_whole or record.is_over(bound)):
         waste, step, error = _measure_grids(population, constraints, core)
         ceiling -= prices.budget * waste
         bound = round_down(ceiling, step, error, 0.01 * step)
 
     most, room = min(MAX_CORE, memory / _BYTES_PER_GROUP), max(memory / _BYTES_PER_VALUE, SMALL)
-    for is_last in (core.is_whole, True):
-        too_large = len(core.groups.sizes) > 1.25 * max(most, SMALL)
-        if too_large or record.settles(bound) or record.is_late():
+    reach, is_last = cache(partial(_reach, population, prices, most, room)), False
+    while not record.is_over(bound):
+        if len(core.groups.sizes) <= 1.25 * max(most, SMALL):
+            # `beyond` bounds the allocations that move a unit which the core has fixed, and
+            # `within` those that do not. If `beyond` is the higher, only a wider core helps.
+            clearance = min(core.clearance(prices))
+            beyond = round_down(ceiling - clearance, step, error, 0.01 * step)
+            is_last = is_last or core.is_whole or reach() < clearance
+            fixed = core.totals(0 * core.groups.sizes)[0]
+            problem = Subproblem(core.groups, core.constraints, fixed)
+            within = prove(problem, bound, record, memory, -math.inf if is_last else beyond)
+            bound, is_last = min(bound, max(within, beyond)), is_last or beyond < within
+            if record.build is not None:
+                better = augment(core, record.build(), prices, constraints.limit)
+                choice = max(choice, better, key=lambda choice: choice.value)
+                bound = choice.value if bound <= record.value else bound
+                record.value, record.build = choice.value, None
+        if is_last or record.is_over(bound) or reach() < 0:
             break
-        # `beyond` bounds the allocations that move a unit which the core has fixed, and `within`
-        # those that do not. If `beyond` is the higher, only a wider core can lower the bound.
-        clearance = min(core.clearance(prices))
-        beyond = round_down(ceiling - clearance, step, error, 0.01 * step)
-        widest = -math.inf if is_last else _reach(population, prices, most, room)
-        is_last = widest < clearance
-        fixed = core.totals(0 * core.groups.sizes)[0]
-        problem = Subproblem(core.groups, core.constraints, fixed)
-        within = prove(problem, bound, record, memory, -math.inf if is_last else beyond)
-        bound = min(bound, max(within, beyond))
-        if record.build is not None:
-            better = augment(core, record.build(), prices, constraints.limit)
-            choice = max(choice, better, key=lambda choice: choice.value)
-            bound = choice.value if bound <= record.value else bound
-            record.value, record.build = choice.value, None
-        if is_last or beyond < within or record.settles(bound) or record.is_late():
-            break
-        band = Band.within(prices, min(ceiling - record.value, widest) * (1 + 1e-9))
+        band = Band.within(prices, min(ceiling - record.value, reach()) * (1 + 1e-9))
         if max(population.fetch(count_open, population.shards, band=band)) > room:
             break
-        core = Core(population, constraints, band)
+        core, is_last = Core(population, constraints, band), True
 
     return choice.report(population, bound, prices, "optimal" if record.settles(bound) else "limit")
 

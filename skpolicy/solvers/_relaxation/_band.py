@@ -43,7 +43,7 @@ class Band(NamedTuple):
     def around(cls, sample: Sample, taken: np.ndarray, prices: Prices, ranks: np.ndarray) -> "Band":
         """Return the band that holds, per segment, `ranks` draws of the sample on each side."""
         groups, taken = sample.groups._replace(sizes=sample.draws), sample.in_draws(taken)
-        rivalry, has_arms = (0.0, 0.0, 0.0), groups.owners is not None
+        rivalry, has_arms = (-np.inf, np.inf, 0.0), groups.owners is not None
         if has_arms:
             best = groups.at_best(groups.values - max(prices.budget, 0) * groups.costs) > 0
             taken = groups.pooled(taken)
@@ -72,6 +72,18 @@ class Band(NamedTuple):
         if units.n_arms == 1:
             return classify(units.values.ravel(), units.costs.ravel(), *rule)
         return classify_arms(units.values, units.costs, *rule, self.rivalry)
+
+    def covers(self, prices: Prices) -> bool:
+        """Say whether `prices` are so near the band's own that no fixed row can disagree."""
+        (slope, pivot), (below, above, cheapest, dearest) = self.tilt, self.edges.T
+        low, high, _ = self.rivalry
+        splits_ties = cheapest.max() > -np.inf or dearest.min() < np.inf
+        if splits_ties or not (slope and low < prices.budget < high and self.prices.budget >= 0):
+            return False
+        # The shift of a margin, over its scale, is at its extremes at costs of 0, the pivot and ∞.
+        rise, shifts = prices.budget - self.prices.budget, prices.floors - self.prices.floors
+        ends = shifts / (1 + slope * pivot), shifts - rise * pivot, 0 * shifts - rise / slope
+        return bool(((-0.99 * above < ends) & (ends < -0.99 * below)).all())
 
     def fixes_in(self, sample: Sample) -> np.ndarray:
         """Return the units of each of the sample's entries that the band fixes in."""

@@ -58,14 +58,14 @@ class Core:
 
     def clearance(self, prices: Prices) -> tuple[float, float]:
         """Return how far the units fixed in, and those fixed out, are on their side of a rule."""
-        if self.is_whole:
-            return math.inf, math.inf
         each = self.population.fetch(clearance, self.population.shards, self._splits, prices=prices)
         inside, outside = np.min(each, 0)
         return float(inside), float(outside)
 
     def confirms(self, vertex: Vertex) -> bool:
         """Say whether the rule found on the core holds for the fixed units too."""
+        if self.is_whole or self._band.covers(vertex.prices):
+            return True
         inside, outside = self.clearance(vertex.prices)
         if min(inside, outside) != 0 or self.groups.owners is not None:
             return min(inside, outside) > 0
@@ -142,6 +142,8 @@ def _bands(population: Population, constraints: Constraints, method: Method) -> 
                 moved = sample.in_draws(np.abs(guess.taken - fixed))
                 moved = tally(moved, groups.segments, n_segments)
                 deviations = (6 + math.log(n_segments) / 3) * np.sqrt(moved + 4)
+                if groups.owners is not None:  # The units near a change of arm take up the rest.
+                    deviations /= 2
                 ranks = np.maximum(2 * ranks, deviations.astype(np.int64))
                 yield Band.around(sample, guess.taken, guess.prices, ranks)
     yield Band.within(Prices(0.0, np.zeros(n_segments)), math.inf)
