@@ -11,7 +11,8 @@ import math
 import numpy as np
 
 from skpolicy.solvers._exact._branch import OVERHEAD, Branch, Record
-from skpolicy.solvers._exact._subproblem import Leeway, Subproblem
+from skpolicy.solvers._exact._leeway import Leeway
+from skpolicy.solvers._exact._subproblem import Subproblem
 from skpolicy.solvers._relaxation._vertex import find_vertex
 
 
@@ -80,7 +81,7 @@ def prove(problem: Subproblem, bound: float, record: Record, memory: float, enou
     """
     whole = Branch(problem, bound, record, memory)
     searches = [_Search([whole], memory)]
-    while not (record.settles(bound) or bound <= enough or record.is_late()):
+    while not (bound <= enough or record.is_over(bound)):
         if len(searches) == 1 and searches[0].work > 3 * OVERHEAD:
             searches.append(_ByCount(whole))
         search = min(searches, key=lambda search: (search.is_full, search.work))
