@@ -42,16 +42,31 @@ def acic(instance: int, seed: int = 0) -> Study:
 
 
 class Design(NamedTuple):
-    """Controls' mean outcome and the effect, as functions of the columns. No noise: binary."""
+    """Controls' mean outcome and the effect, as functions of the columns.
+
+    `noise` is the spread of a normal error, or a function that draws outcomes from their means.
+    """
 
     baseline: Callable
     effect: Callable
-    noise: float | None = 1.0
+    noise: float | Callable = 1.0
     confounded: bool = False
 
 
 def _risk(x: np.ndarray, shift: np.ndarray | float = 0.0) -> np.ndarray:
     return expit(-3.7 + 0.6 * x[0] + 0.4 * x[2] + shift)
+
+
+def _events(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
+    return 1.0 * (rng.random(len(mean)) < mean)
+
+
+def _earnings(rng: np.random.Generator, mean: np.ndarray) -> np.ndarray:
+    return mean * (rng.random(len(mean)) < 0.6) / 0.6 * rng.lognormal(-0.32, 0.8, len(mean))
+
+
+def _wage(x: np.ndarray) -> np.ndarray:
+    return np.exp(0.4 * x[0] + 0.3 * x[6])
 
 
 DESIGNS = {
@@ -71,7 +86,22 @@ DESIGNS = {
     ),
     "constant": Design(lambda x: x[0] + abs(x[1]), lambda x: 0.5 + 0 * x[0], confounded=True),
     "noisy": Design(lambda x: 2 * x[0] + x[1], lambda x: 0.6 + 0.5 * x[0] - 0.4 * x[7], noise=6.0),
-    "rare binary": Design(_risk, lambda x: _risk(x, 0.5 + 0.3 * x[1]) - _risk(x), noise=None),
+    "rare binary": Design(_risk, lambda x: _risk(x, 0.5 + 0.3 * x[1]) - _risk(x), _events),
+}
+# In half of these, the effect does not follow the baseline, or runs against it.
+WEAK = {
+    "noisy": DESIGNS["noisy"],
+    "faint slope": Design(lambda x: 2 * x[0] + x[1], lambda x: 1 + 0.25 * x[3], 6.0),
+    "faint step": Design(lambda x: x[0] + x[1] ** 2, lambda x: 0.6 + 0.6 * (x[2] > 0.5), 5.0),
+    "many slopes": Design(lambda x: x[0] - x[4], lambda x: 0.8 + 0.15 * x.sum(axis=0), 5.0),
+    "earnings": Design(_wage, lambda x: _wage(x) * (0.2 + 0.05 * x[1]), _earnings),
+    "earnings, flat": Design(_wage, lambda x: 0.25 + 0.05 * np.tanh(x[1]), _earnings),
+    "rare binary": DESIGNS["rare binary"],
+    "rare, one odds ratio": Design(_risk, lambda x: _risk(x, 0.5) - _risk(x), _events),
+    "rare, prevented": Design(
+        lambda x: 1 - _risk(x, 0.7), lambda x: _risk(x, 0.7) - _risk(x, 0.2 * x[3]), _events
+    ),
+    "rare, flat": Design(_risk, lambda x: 0.02 + 0.01 * np.tanh(x[1]), _events),
 }
 
 
@@ -83,8 +113,8 @@ def simulate(design: Design, n: int, seed: int, n_features: int = 8) -> Study:
     effect = design.effect(x)
     treatment = rng.random(n + 5000) < expit(design.confounded * (0.7 * x[0] - 0.4 * x[2]))
     mean = design.baseline(x) + treatment * effect
-    if design.noise is None:
-        outcome = 1.0 * (rng.random(n + 5000) < mean)
+    if callable(design.noise):
+        outcome = design.noise(rng, mean)
     else:
         outcome = mean + design.noise * rng.standard_normal(n + 5000)
     cost = rng.lognormal(0, 0.5, 5000)

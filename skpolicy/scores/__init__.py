@@ -4,6 +4,7 @@ from skpolicy._compatibility import publish
 from skpolicy._tables import OutOfFoldNote, make_target
 
 from ._default._effect import EffectModel
+from ._default._first_format import Stack
 from ._default._propensity import PropensityModel
 from ._default._regressor import BlendedRegressor
 from ._econml._known import ExpectedValue, KnownOutcome, KnownPropensity
@@ -17,4 +18,3 @@ publish(__name__, DRScores)
 # These are no API, but pickles hold them, so their names must stay.
 publish(__name__, BlendedRegressor, EffectModel, PropensityModel, OutOfFoldNote)
 publish(__name__, ExpectedValue, KnownOutcome, KnownPropensity)
-Stack = BlendedRegressor  # Its name in the pickles of format 1.

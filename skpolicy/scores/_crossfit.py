@@ -5,13 +5,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
-from sklearn.dummy import DummyClassifier
-from sklearn.frozen import FrozenEstimator
 
-from skpolicy._tables import Nuisances
+from skpolicy._tables import Nuisances, dr_scores
 from skpolicy.scores._default._effect import EffectModel
 from skpolicy.scores._default._propensity import PropensityModel
 from skpolicy.scores._default._regressor import BlendedRegressor
+from skpolicy.scores._default._sample import Joined
 from skpolicy.scores._econml._adapter import (
     fit_dr_learner,
     fit_final_stage,
@@ -22,12 +21,12 @@ from skpolicy.scores._econml._adapter import (
     predict_mean,
     predict_means,
     predict_propensities,
-    with_arms,
 )
 from skpolicy.scores._econml._copies import in_outcome_units, is_dr_learner, seeded_copy
 from skpolicy.scores._study import Study
 
 _LARGE_STUDY = 20_000
+_N = 5
 
 
 class NuisanceModels(NamedTuple):
@@ -43,15 +42,20 @@ class NuisanceModels(NamedTuple):
             known = predict_propensities(self.propensity, X)
         elif self.sees_known:
             X = np.hstack([X, known[:, 1:]])
+        if isinstance(self.outcome, BlendedRegressor):
+            return Nuisances(self.outcome.predict_arms(X).T, known)
         return Nuisances(predict_means(self.outcome, X, known.shape[1] - 1), known)
 
 
 def effects_of(estimator: Any, X: np.ndarray, n_arms: int) -> np.ndarray:
     """Return each row's effect in each arm, by the default model or a user's."""
-    if not isinstance(getattr(estimator, "model_final", None), EffectModel):
-        return predict_effects(estimator, X, n_arms)
-    model = estimator.multitask_model_cate if n_arms > 1 else estimator.fitted_models_final[0]
-    return model.predict(X).reshape(len(X), n_arms)
+    if isinstance(getattr(estimator, "model_final", None), EffectModel):
+        estimator = (
+            estimator.multitask_model_cate if n_arms > 1 else estimator.fitted_models_final[0]
+        )
+    if isinstance(estimator, EffectModel):
+        return estimator.predict(X).reshape(len(X), n_arms)
+    return predict_effects(estimator, X, n_arms)
 
 
 def costs_of(models: Any, X: np.ndarray) -> np.ndarray:
@@ -86,11 +90,11 @@ class CrossFit:
             self.models, found = map(list, zip(*self._by_fold(self._fit_nuisances), strict=True))
         self.nuisances = Nuisances(*map(self._gather, zip(*found, strict=True)))
         if not is_dr_learner(estimator):
-            if study.groups is not None and study.propensities is None:
-                self._drop_unproven_propensities()
             # Averaging steadies a small study's outcome models. For a large one it only takes time.
-            models = self.models[: 3 if len(study.X) < _LARGE_STUDY else 1]
+            models = self.models[: _N if len(study.X) < _LARGE_STUDY else 1]
             self.estimator = self._fit_effect(study, self.nuisances, models)
+        if estimator is None:
+            self.estimator = self._as_dr_learner(self.estimator)
 
     def effects(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's effects out of fold, and as the final model would give them if new.
@@ -123,11 +127,11 @@ class CrossFit:
                 chance = self.nuisances.propensities[rows, arm].clip(self.min_propensity)
                 weights = (1 if study.weights is None else study.weights) / chance
             own = study._replace(weights=weights).take(study.target.treatment == arm)
-            model = BlendedRegressor("cost") if isinstance(template, str) else template
-            model = seeded_copy(model, self.seed)
+            data = own.covariates, own.target.cost, own.weights
             if isinstance(template, str):
-                model.random_state = self.seed
-            models.append(fit_regressor(model, own.covariates, own.target.cost, own.weights))
+                models.append(BlendedRegressor("cost", self.seed).fit(*data, own.groups))
+            else:
+                models.append(fit_regressor(seeded_copy(template, self.seed), *data))
         return models[0] if study.target.arms is None else models
 
     def _by_fold(self, function: Callable[[int, Study, Study], Any]) -> list:
@@ -167,53 +171,43 @@ class CrossFit:
         return learner
 
     def _fit_nuisances(self, _: int, rows: Study, held_out: Study) -> tuple[Any, Nuisances]:
-        (outcome, arm, *_rest), n_arms = rows.target, rows.n_arms
-        model = BlendedRegressor("outcome", self.seed, n_arms)
+        arm, n_arms, seed = rows.target.treatment, rows.n_arms, self.seed
+        X = Joined(rows.X, arm[:, None] == np.arange(1, n_arms + 1))
+        outcome = BlendedRegressor("outcome", seed, n_arms)
         models = NuisanceModels(
-            model.fit(with_arms(rows.X, arm, n_arms), outcome, rows.weights), None
+            outcome.fit(X, rows.target.outcome, rows.weights, rows.groups), None
         )
         if rows.propensities is None:
-            chances = (
-                PropensityModel(self.seed)
-                if n_arms > 1
-                else BlendedRegressor("propensity", self.seed)
-            )
-            models = models._replace(propensity=chances.fit(rows.X, arm, rows.weights))
+            chances = PropensityModel(seed) if n_arms > 1 else BlendedRegressor("propensity", seed)
+            models = models._replace(propensity=chances.fit(rows.X, arm, rows.weights, rows.groups))
         return models, models.predict(held_out.X, held_out.propensities)
 
-    def _drop_unproven_propensities(self) -> None:
-        """Use each arm's share, unless the learned propensities beat that on held-out clusters.
-
-        The model counts rows as evidence, so it fits noise where whole clusters share an arm.
-        """
-        study, arm = self.study, self.study.target.treatment
-        weights = np.ones(len(arm)) if study.weights is None else study.weights
-        shares = DummyClassifier().fit(study.X, arm, weights)
-        learned = self.nuisances.propensities[np.arange(len(arm)), arm].clip(self.min_propensity)
-        gains = np.bincount(study.groups, weights * np.log(learned / shares.class_prior_[arm]))  # type: ignore[arg-type]
-        if gains.mean() <= gains.std() / np.sqrt(len(gains)):
-            self.models = [models._replace(propensity=shares) for models in self.models]
-            self.nuisances = self.nuisances._replace(propensities=shares.predict_proba(study.X))
-
     def _fit_effect(self, study: Study, nuisances: Nuisances, models: list[NuisanceModels]) -> Any:
-        from econml.dr import DRLearner
-
+        if is_dr_learner(self.template):
+            return fit_final_stage(self._copy(), study, nuisances)
         if self.template is not None:
-            if is_dr_learner(self.template):
-                return fit_final_stage(self._copy(), study, nuisances)
             return fit_learner(self._copy(), study, self.own_splits)
-        outcome_models = [FrozenEstimator(each.outcome) for each in models]
-        final = EffectModel(outcome_models, self.seed, np.median(study.controls, axis=0))
+        chances, weights = nuisances.propensities.clip(self.min_propensity), study.weights
+        scores = dr_scores(study.target, Nuisances(nuisances.means, chances))
         # Overlap weights are inverse to the variance of a DR score. Where the propensity follows
         # controls, though, they would tilt the effect towards some of those.
         if not study.controls.size and study.propensities is None:
-            overlap = 1 / (1 / nuisances.propensities.clip(self.min_propensity)).sum(axis=1)
-            study = study._replace(
-                weights=overlap * (1 if study.weights is None else study.weights)
-            )
+            weights = (1 if weights is None else weights) / (1 / chances).sum(axis=1)
+        held = np.median(study.controls, axis=0)
+        model = EffectModel([each.outcome for each in models], self.seed, held)
+        return model.learn(study.covariates, scores, study.target, weights, study.groups)
+
+    def _as_dr_learner(self, model: EffectModel) -> Any:
+        """Return a DRLearner whose final stage is `model`. It needs to see only a few rows."""
+        from econml.dr import DRLearner
+
+        study = self.study._replace(weights=None, groups=None)
+        firsts = np.unique(study.target.treatment, return_index=True)[1]
+        rows = np.union1d(firsts, np.arange(min(len(study.X), 1000)))
         learner = DRLearner(
-            model_final=final,
+            model_final=model,
             multitask_model_final=study.n_arms > 1,
             min_propensity=self.min_propensity,
         )
-        return fit_final_stage(learner, study, nuisances)
+        nuisances = Nuisances(*(values[rows] for values in self.nuisances))
+        return fit_final_stage(learner, study.take(rows), nuisances)

@@ -84,9 +84,9 @@ def fits(monkeypatch):
     calls = []
     for cls in LinearRegression, LogisticRegression, BlendedRegressor:
 
-        def fit(self, X, y, sample_weight=None, original=cls.fit):
-            calls.append((getattr(self, "role", type(self).__name__), X, sample_weight))
-            return original(self, X, y, sample_weight)
+        def fit(self, X, y, sample_weight=None, *groups, original=cls.fit):
+            calls.append((getattr(self, "role", type(self).__name__), X[:], sample_weight))
+            return original(self, X, y, sample_weight, *groups)
 
         monkeypatch.setattr(cls, "fit", fit)
     return calls

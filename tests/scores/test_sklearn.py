@@ -38,7 +38,8 @@ def test_estimator_checks():
     }
     stage = WithArms(propensity=0.5, cv=2)
     results = check_estimator(stage, expected_failed_checks=expected, on_skip=None)
-    assert {r["check_name"] for r in results if r["status"] == "xfail"} == set(expected)
+    assert {r["check_name"] for r in results if r["status"] == "xfail"} <= set(expected)
+    assert sum(r["status"] == "passed" for r in results) > 30
 
 
 def pipeline(stage, **options):

@@ -11,6 +11,7 @@ from sklearn.dummy import DummyClassifier, DummyRegressor
 from sklearn.linear_model import LinearRegression, LogisticRegression
 
 from skpolicy import DRScores, make_target
+from skpolicy._tables import Target
 from skpolicy.scores import BlendedRegressor, EffectModel
 from tests.scores.helpers import dr_scores, dr_spend, linear_learner, quick_stage
 
@@ -104,8 +105,12 @@ def test_the_plug_in_helps_when_right_and_is_dropped_when_wrong():
         X = rng.standard_normal((n, 5))
         effect = X.sum(axis=1) / 4
         scores = effect + 3 * rng.standard_normal(n)
-        plug_in = SimpleNamespace(predict=lambda Z: Z[:, -1] * believed(Z[:, :-1].sum(axis=1) / 4))
-        models = BlendedRegressor().fit(X, scores), EffectModel([plug_in]).fit(X, scores)
+        means = SimpleNamespace(
+            predict_arms=lambda Z: np.outer([-0.5, 0.5], believed(Z.sum(1) / 4))
+        )
+        target = Target(scores, np.arange(n) % 2)
+        steadied = EffectModel([means]).learn(X, scores[:, None], target, None, None)
+        models = BlendedRegressor().fit(X, scores), steadied
         return [np.std(model.predict(X) - effect) for model in models]
 
     alone, steadied = errors(300, lambda effect: effect)

@@ -1,36 +1,63 @@
 """LightGBM boosters that hold out one block of rows each, and stop together."""
 
+from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 
-_MAX_ROUNDS = 500
-_PATIENCE = 10
+from skpolicy.scores._default._boxes import Box, Side
+from skpolicy.scores._default._sample import Sample, standardize
+
+_MAX_ROUNDS, _PATIENCE = 500, 10
+_MAX_COLUMNS = 200
 
 
 def boost(
+    sample: Sample, columns: list[int], blocks: list[slice], n_boosters: int, **settings: Any
+) -> list[list[Box]]:
+    """Return up to `n_boosters` fitted on the `blocks` of rows, each without one of the first."""
+    n = blocks[-1].stop
+    y, weights, Z = sample.y[:n], sample.weights[:n], np.empty((n, len(columns)), np.float32)
+    for run in sample.runs(Z.size // 2**20 + 1, n):
+        Z[run] = standardize(sample.X[run], sample.scales)[:, columns]
+    if len(columns) > _MAX_COLUMNS:
+        seen, n_boosters = slice(blocks[0].stop, None), 1
+        best = _promising(Z[seen], y[seen], weights[seen])
+        Z, columns = Z[:, best], [columns[j] for j in best]
+    settings["objective"] = "binary" if sample.logistic else "l2"
+    boosters = _train(Z, y, weights, level := sample.level, blocks[:n_boosters], **settings)
+    return [[Box(level, {}), *leaves(booster, columns)] for booster in boosters]
+
+
+def _promising(Z: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+    """Return the columns that go most with y or with its spread."""
+    targets = np.array([y, abs(y)])
+    targets = weights * (targets - np.average(targets, 1, weights)[:, None])
+    targets = (targets / (np.linalg.norm(targets, axis=1, keepdims=True) + 1e-12)).astype(Z.dtype)
+    strength = [abs(targets @ part) / (part.std(axis=0) + 1e-3) for part in (Z, abs(Z))]
+    return np.sort(np.argsort(-np.max(strength, axis=(0, 1)), kind="stable")[:_MAX_COLUMNS])
+
+
+def _train(
     Z: np.ndarray,
     y: np.ndarray,
     weights: np.ndarray,
-    log_odds: float | None,
+    level: float,
     blocks: list[slice],
     *,
     entry_fee: float,
     tol: float,
     **settings: Any,
-) -> list:
-    """Return a booster for each of the `blocks`, fitted on the other rows.
-
-    They predict `y` itself or, for a 0/1 `y`, the shift from its overall `log_odds`.
+) -> list[dict]:
+    """Return a dumped booster for each of the `blocks`, fitted on the other rows.
 
     Leaves hold linear models, so that few trees follow a smooth trend. A feature's first split
-    must gain `entry_fee`, in units of deviance, which keeps most noise features out. Boosting
-    stops once a run of rounds has cut the held-out loss by no more than the share `tol`.
+    must gain `entry_fee`, in units of deviance, which keeps most noise features out. The boosters
+    stop together, once a run of rounds has cut the held-out loss by no more than the share `tol`.
     """
     import lightgbm
 
     settings |= {
-        "objective": "l2" if log_odds is None else "binary",
         "linear_tree": True,
         "cegb_penalty_feature_coupled": [entry_fee] * Z.shape[1],
         "feature_fraction_bynode": 0.5,
@@ -47,7 +74,7 @@ def boost(
     rows, boosters = np.arange(len(y)), []
     for number, block in enumerate(blocks):
         train, held_out = (
-            data.subset(part).construct().set_init_score(np.full(len(part), log_odds or 0.0))
+            data.subset(part).construct().set_init_score(np.full(len(part), level))
             for part in (np.delete(rows, block), rows[block])
         )
         booster = lightgbm.Booster(settings | {"seed": settings["seed"] ^ number}, train)
@@ -60,6 +87,20 @@ def boost(
         losses.append(sum(booster.eval_valid()[0][2] for booster in boosters))
         if min(losses) >= (1 - tol) * min(losses[:-_PATIENCE], default=np.inf):
             break
-    best = int(np.argmin(losses))
-    # Reloading drops the training data, and the trees after the best round.
-    return [lightgbm.Booster(model_str=b.model_to_string(num_iteration=best + 1)) for b in boosters]
+    return [booster.dump_model(int(np.argmin(losses)) + 1) for booster in boosters]
+
+
+def leaves(model: dict, columns: Any) -> Iterator[Box]:
+    """Yield the leaves of a dumped booster, whose features are those `columns`."""
+    nodes: list[tuple[dict, dict[int, Side]]]
+    nodes = [(tree["tree_structure"], {}) for tree in model["tree_info"]]
+    for node, sides in nodes:  # The list grows as children are found.
+        if "split_feature" in node:
+            j, cut = columns[node["split_feature"]], node["threshold"]
+            _, low, high = sides.get(j, Side())
+            nodes.append((node["left_child"], sides | {j: Side(0.0, low, min(high, cut))}))
+            nodes.append((node["right_child"], sides | {j: Side(0.0, max(low, cut), high)}))
+            continue
+        for k, slope in zip(node.get("leaf_features", ()), node.get("leaf_coeff", ()), strict=True):
+            sides[columns[k]] = Side(slope, *sides[columns[k]][1:])
+        yield Box(node.get("leaf_const", node["leaf_value"]), sides)

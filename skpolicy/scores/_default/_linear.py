@@ -1,62 +1,136 @@
-"""Ridge and lasso from Gram matrices, so that neither a fold nor a penalty costs a pass over rows.
+"""A linear or logistic regression whose penalties are learned by empirical Bayes, with no folds.
 
-A Gram matrix here is AᵀWA for A = (1, terms, y), with terms and y on a scale of about 1.
+Terms come in families, such as slopes or bends. A family's coefficients share a prior: some share
+of them is 0, and the rest have a heavy-tailed law of some size. Share and size are not chosen but
+averaged over, since the likeliest size is often 0 where signals are weak, and that would throw away
+a ranking that is better than none.
+
+Each term's ridge penalty is then set so that it is shrunk as its posterior mean would be, given all
+the other terms. That is repeated until the fit settles, in the manner of expectation propagation.
 """
 
+from collections.abc import Sequence
+from functools import lru_cache
+from typing import NamedTuple
+
 import numpy as np
+from scipy.linalg import lapack
+from scipy.special import softmax
 
-from skpolicy._jit import summing_kernel
+from skpolicy.scores._default._boxes import Box, Packed, evaluate, pack, scaled
+from skpolicy.scores._default._sample import Sample
+from skpolicy.scores._default._terms import Term
 
-_RIDGE_PENALTIES = np.geomspace(30, 1e-4, 16)
-_LASSO_PENALTIES = np.geomspace(0.2, 0.002, 16)
-
-
-def cross_validate_linear(grams: np.ndarray) -> np.ndarray:
-    """Return coefficients, intercept first: a row with each block held out, then one for all.
-
-    The penalties are averaged by their held-out likelihood. Picking the best would often pick
-    the constant where signals are weak, and throw away a ranking that is better than none.
-    """
-    total = grams.sum(axis=0)
-    paths = np.array([_path(gram) for gram in [*(total - grams), total]])
-    residuals = np.pad(paths[:-1], [(0, 0), (0, 0), (0, 1)], constant_values=-1)
-    loss = (residuals @ grams * residuals).sum(axis=(0, 2)) / total[0, 0]
-    likelihood = np.exp(-total[0, 0] / 2 * (loss - loss.min()) / max(loss.min(), 1e-12))
-    return likelihood / likelihood.sum() @ paths
+# A coefficient is normal with one of these standard deviations.
+_SIZES = np.append(0, np.geomspace(1e-4, 10, 24))
+_SHARES = np.array([1, 0.3, 0.1, 0.03, 0.01, 0.001])
+_MAX_PASSES, _MAX_UPDATES = 12, 8
+_RUN = 4096
 
 
-def _path(gram: np.ndarray) -> np.ndarray:
-    """Return a row of coefficients for each penalty."""
-    mean = gram[0, 1:] / gram[0, 0]
-    covariance = gram[1:, 1:] / gram[0, 0] - np.outer(mean, mean)
-    xy = covariance[:-1, -1].copy()
-    # The small diagonal keeps collinear and constant terms harmless.
-    xx = covariance[:-1, :-1] + 1e-4 * np.eye(len(xy))
-    values, vectors = np.linalg.eigh(xx)
-    ridge = xy @ vectors / (values + _RIDGE_PENALTIES[:, None]) @ vectors.T
-    slopes = np.vstack([ridge, _lasso_path(xx, xy, _LASSO_PENALTIES)])
-    return np.column_stack([mean[-1] - slopes @ mean[:-1], slopes])
+class Family(NamedTuple):
+    """Terms that share a prior. Their sum is expected to have about this standard deviation."""
+
+    terms: list[Term]
+    size: float
 
 
-@summing_kernel
-def _lasso_path(xx: np.ndarray, xy: np.ndarray, penalties: np.ndarray) -> np.ndarray:
-    """Run coordinate descent. Held-out loss judges each solution as it is, converged or not.
-
-    scikit-learn's would warn of the latter, and muting that is not safe under threads.
-    """
-    path, slopes, left = np.empty((len(penalties), len(xy))), np.zeros(len(xy)), xy.copy()
-    for k, penalty in enumerate(penalties):
-        for _ in range(50):
-            moved = 0.0
-            for j in range(len(xy)):
-                pull = left[j] + xx[j, j] * slopes[j]
-                step = np.sign(pull) * max(abs(pull) - penalty, 0.0) / xx[j, j] - slopes[j]
-                if step:
-                    slopes[j] += step
-                    moved = max(moved, abs(step))
-                    for i in range(len(xy)):
-                        left[i] -= step * xx[j, i]
-            if moved < 1e-4:
+def fit_linear(sample: Sample, families: Sequence[Family]) -> tuple[list[Box], float]:
+    """Return the posterior mean, of y or of its log odds, and its degrees of freedom."""
+    terms = [[Box(1.0, {})], *(term for family in families for term in family.terms)]
+    packed, n = pack(terms), len(sample.y)
+    priors = _Priors(families)
+    coef, penalties, used, gram = np.zeros(len(terms)), None, 1.0, None
+    coef[0] = sample.level
+    # Each pass measures the noise anew and, for log odds, takes a Newton step.
+    for _ in range(_MAX_PASSES):
+        gram, score, noise = _sums(sample, packed, coef, None if sample.logistic else gram)
+        noise /= max(1 - used / n, 0.1)
+        penalties = noise * priors.precisions if penalties is None else penalties
+        target, start = gram @ coef + score, coef
+        for _ in range(_MAX_UPDATES):
+            before, (coef, variances) = coef, _ridge(gram, target, penalties)
+            used = (1 - penalties * variances).sum()
+            # What the rows say of each term, with its own penalty taken out and the others' kept.
+            information = np.maximum(1 / variances - penalties, 1e-9 * n)
+            kept = priors.shrinkage(coef / variances / information, noise / information)
+            # Half a step, or correlated terms would all come in and go out together.
+            penalties[1:] = np.sqrt(penalties[1:] * information[1:] * (1 - kept) / kept)
+            if before is not start and _moved(gram, coef - before) < 0.01 * used * noise[0]:
                 break
-        path[k] = slopes
-    return path
+        if _moved(gram, coef - start) < 0.1 * used * noise[0]:
+            break
+    return [box for pair in zip(terms, coef.tolist(), strict=True) for box in scaled(*pair)], used
+
+
+def _moved(gram: np.ndarray, step: np.ndarray) -> float:
+    return step @ gram @ step
+
+
+def _sums(
+    sample: Sample, terms: Packed, coef: np.ndarray, gram: np.ndarray | None
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return the Gram matrix, unless it is given, and each term's score and noise at `coef`.
+
+    The noise is the sandwich estimate, so that clusters count as the evidence rather than rows,
+    and a term gains nothing from a few wild outcomes.
+    """
+    parts, score, squares, pooled = 0, 0, 0, 0
+    for run in sample.runs(len(sample.y) // _RUN + 1):
+        design = evaluate(terms, len(coef), sample.scales, sample.X[run])
+        errors, weights = sample.errors(coef @ design, run), sample.weights[run]
+        pulls = weights * errors
+        by_cluster = sample.by_cluster(design * pulls, run)
+        score += design @ pulls
+        squares += np.einsum("ij,ij->i", by_cluster, by_cluster)
+        pooled += pulls @ pulls
+        if gram is None:
+            design *= np.sqrt(weights * sample.curvatures(errors))
+            parts += design @ design.T
+    gram = np.asarray(parts) if gram is None else gram
+    noise = np.maximum(squares / (gram.diagonal() + 1e-12), pooled / gram[0, 0])
+    return gram, np.asarray(score), np.maximum(noise, 1e-8)
+
+
+def _ridge(
+    gram: np.ndarray, target: np.ndarray, penalties: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return the coefficients, and the diagonal of the inverse of the penalised Gram matrix."""
+    system = gram.copy().T
+    # The small addition keeps collinear terms harmless, however well they fit.
+    np.fill_diagonal(system, gram.diagonal() * (1 + 1e-9) + penalties)
+    root = lapack.dtrtri(lapack.dpotrf(system, overwrite_a=True)[0], overwrite_c=True)[0]
+    return root @ (target @ root), np.einsum("ij,ij->i", root, root)
+
+
+class _Priors:
+    """The families' priors. The intercept comes before them, and has none."""
+
+    def __init__(self, families: Sequence[Family]) -> None:
+        self.families = [(len(terms), size) for terms, size in families if terms]
+        self.precisions = np.array([0] + [m / s**2 for m, s in self.families for _ in range(m)])
+
+    def shrinkage(self, estimates: np.ndarray, variances: np.ndarray) -> np.ndarray:
+        """Return the ratio of each term's posterior mean to its estimate."""
+        totals = variances[1:, None] + _SIZES**2
+        likelihoods = softmax(-(estimates[1:, None] ** 2 / totals + np.log(totals)) / 2, axis=1)
+        kept, start = np.empty(len(totals)), 0
+        for count, size in self.families:
+            rows, (laws, log_prior) = slice(start, start := start + count), _laws(count, size)
+            evidence = likelihoods[rows] @ laws + 1e-200
+            posterior = softmax(log_prior + np.log(evidence).sum(axis=0))
+            kept[rows] = (
+                (likelihoods[rows] * _SIZES**2 / totals[rows]) @ laws / evidence @ posterior
+            )
+        return kept.clip(1e-4, 1 - 1e-9)
+
+
+@lru_cache(64)
+def _laws(count: int, size: float) -> tuple[np.ndarray, np.ndarray]:
+    """Return each law's weights on the sizes, as a column, and its log prior probability."""
+    logs, shares = np.log(_SIZES[1:]), _SHARES[_SHARES >= 0.5 / count]
+    slabs = 1 / np.cosh(2 * (logs[:, None] - logs))
+    slabs /= slabs.sum(axis=0)
+    laws = np.hstack([np.vstack([np.full(len(logs), 1 - s), s * slabs]) for s in shares])
+    log_sums = (logs + np.log(count * shares[:, None]) / 2).ravel()
+    return laws, -np.log(np.cosh(log_sums - np.log(size)))

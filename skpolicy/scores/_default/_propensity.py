@@ -15,10 +15,14 @@ class PropensityModel(BaseEstimator):
 
     random_state: int = 0
 
-    def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: Any = None) -> Self:
+    def fit(
+        self, X: np.ndarray, y: np.ndarray, sample_weight: Any = None, groups: Any = None
+    ) -> Self:
         """Fit to the arms' codes `y`."""
         self.models_ = [
-            BlendedRegressor("propensity", self.random_state).fit(X, y == arm, sample_weight)
+            BlendedRegressor("propensity", self.random_state).fit(
+                X, y == arm, sample_weight, groups
+            )
             for arm in range(y.max() + 1)
         ]
         return self

@@ -1,17 +1,18 @@
-"""The default model: a constant, a linear fit and boosted trees, blended by cross-validation."""
+"""The default model: a Bayesian linear fit, blended with boosted trees."""
 
-from collections.abc import Iterator
-from itertools import pairwise
 from typing import Any, Self
 
 import numpy as np
-from scipy.special import expit, logit
+from scipy.special import expit
 from sklearn.base import BaseEstimator
 
 from skpolicy._compatibility import parameters
-from skpolicy.scores._default._blend import blend, calibrate
+from skpolicy.scores._default._blend import trees_share
 from skpolicy.scores._default._boosting import boost
-from skpolicy.scores._default._linear import cross_validate_linear
+from skpolicy.scores._default._boxes import Box, by_arm, evaluate, pack, scaled
+from skpolicy.scores._default._linear import Family, fit_linear
+from skpolicy.scores._default._sample import Joined, Sample, learn_scales, standardize
+from skpolicy.scores._default._terms import bends, slopes, slopes_by_arm
 
 # DR scores are mostly noise, so their trees are smaller and slower to admit a feature.
 _BOOSTING: dict[str, dict[str, Any]] = {
@@ -22,17 +23,17 @@ _BOOSTING: dict[str, dict[str, Any]] = {
 }
 _MIN_ROWS_TO_BOOST = 80
 _ENOUGH_HELD_OUT = 10_000
-# The linear fit is cubic in its terms, so on wider tables the arms share their slopes.
-_MAX_SLOPES_BY_ARM = 250
-_CHUNK = 8192
+_ENOUGH_FOR_SCALES = 20_000
+# The linear fit is cubic in its terms, so a family other than the slopes is left out if larger.
+_MAX_FAMILY = 300
 
 
 @parameters
 class BlendedRegressor(BaseEstimator):
-    """A regression that is as flexible as held-out rows bear out.
+    """A regression that is as flexible as the rows bear out.
 
     Runs of consecutive rows are held out, so rows must come in random order, each cluster's
-    together. That is how clusters reach a final model, to which EconML passes no groups.
+    together.
 
     Parameters
     ----------
@@ -42,131 +43,106 @@ class BlendedRegressor(BaseEstimator):
         Seeds the boosters.
     n_arms : int, default=1
         The number of indicators of the arm, in which an outcome model's columns end.
+    n_baselines : int, default=0
+        The number of last columns that are each expected to say as much as all the others.
     """
 
     role: str = "effect"
     random_state: int = 0
     n_arms: int = 1
+    n_baselines: int = 0
 
-    # The pickles of format 1 take columns as they come, and were given outcomes of 0 and 1.
-    order_, ends_ = slice(None), (0.0, 1.0)
-
-    def fit(self, X: np.ndarray, y: np.ndarray, sample_weight: np.ndarray | None = None) -> Self:
-        """Fit the candidates, and weigh them on held-out rows."""
-        y, weights = y.astype(float), np.ones(len(y)) if sample_weight is None else sample_weight
+    def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
+        """Fit the linear model and then the trees. `groups` are clusters."""
+        y, weights = (
+            np.asarray(y, float),
+            np.ones(len(y)) if sample_weight is None else sample_weight,
+        )
         if not (used := weights > 0).all():
             X, y, weights = X[used], y[used], weights[used]
+            groups = None if groups is None else groups[used]
         weights = weights / weights.mean()
-        self._learn_scales(X, y, weights)
-        Z, scaled = self._standardize(X), (y - self.mean_) / self.spread_
-        target = scaled if self.log_odds_ is None else 1.0 * (y > self.ends_[0])
-
-        # What decides is worth several boosters. A nuisance model's errors are of second order.
-        decides = self.role in ("effect", "cost")
-        n_blocks = min(max(len(y) // 5000, 4 if decides else 6), 10, len(y))
-        edges = np.linspace(0, len(y), n_blocks + 1).astype(int)
-        blocks = [slice(*pair) for pair in pairwise(edges)]
-        self.coef_, linear = self._fit_linear(Z, scaled, target, weights, blocks)
-        self.boosters_, self.blend_ = [], np.array([1.0, 0.0])
-        if len(y) < _MIN_ROWS_TO_BOOST or np.ptp(y) == 0 or not Z.any():
-            return self
-
-        blocks = [b for b in blocks if b.start < (_ENOUGH_HELD_OUT if decides else 1)]
-        settings = _BOOSTING[self.role] | {"seed": self.random_state, "tol": 0 if decides else 1e-3}
-        self.boosters_ = boost(Z, target, weights, self.log_odds_, blocks, **settings)
-        boosted = np.concatenate(
-            [_raw(m, Z[b]) for m, b in zip(self.boosters_, blocks, strict=True)]
-        )
-        held_out = slice(len(boosted))
-        candidates = np.column_stack([linear[held_out], boosted])
-        self.blend_ = blend(candidates, target[held_out], weights[held_out], self.log_odds_)
+        starts = None if groups is None else np.flatnonzero(np.append(1, np.diff(groups)))
+        n_shared = X.shape[1] - self.n_arms * (self.role == "outcome")
+        arms = np.eye(self.n_arms + 1)[:, 1 : 1 + X.shape[1] - n_shared]
+        if arms.shape[1] > 1:  # One more column lets the arms share what sets them off the control.
+            X, arms = Joined(X, _is_treated(X, n_shared)), np.c_[arms, arms.sum(axis=1)]
+        head = X[:_ENOUGH_FOR_SCALES]
+        scales = learn_scales(head)
+        arms = standardize(arms, scales[n_shared:])
+        target = self._learn_link(y, weights)
+        sample = Sample(X, scales, target, weights, starts, self.logistic_)
+        boxes = self._fit_boxes(sample, standardize(head, scales), arms) if target.any() else []
+        self.scales_ = scales[:n_shared]
+        self.boxes_ = pack(by_arm(boxes, n_shared, arms) if arms.size else [boxes])
         return self
 
-    def predict(self, X: np.ndarray) -> np.ndarray:
+    def predict(self, X: Any) -> np.ndarray:
         """Return the expected value for each row."""
-        Z = self._standardize(X)
-        raw = self.blend_[0] * self._linear(Z, self.coef_)
-        for booster in self.boosters_ if self.blend_[1] else []:
-            raw += self.blend_[1] / len(self.boosters_) * _raw(booster, Z)
-        if self.log_odds_ is None:
-            return self.mean_ + self.spread_ * raw
-        low, high = self.ends_
-        return low + (high - low) * expit(self.log_odds_ + raw)
+        X = np.asarray(X, float)
+        if self.role != "outcome":
+            return self._link(evaluate(self.boxes_, 1, self.scales_, X)[0])
+        arm = (X[:, -self.n_arms :] @ np.arange(1, self.n_arms + 1)).astype(int)
+        return self.predict_arms(X[:, : -self.n_arms])[arm, np.arange(len(X))]
 
-    def _learn_scales(self, X: np.ndarray, y: np.ndarray, weights: np.ndarray) -> None:
-        # Clipping keeps a stray value, now or in new rows, from levering the linear fits.
-        sample = X[:50_000]
-        self.low_, self.high_ = np.quantile(sample, [0.001, 0.999], axis=0, method="nearest")
-        sample = sample.clip(self.low_, self.high_)
-        varies = self.low_ < self.high_
-        self.centre_ = np.where(varies, sample.mean(axis=0), self.low_)
-        self.scale_ = np.where(varies, sample.std(axis=0), 1.0)
-        constant = np.ptp(y) == 0
-        self.mean_ = float(y[0] if constant else np.average(y, weights=weights))
-        self.spread_ = (
-            1.0 if constant else float(np.average((y - self.mean_) ** 2, weights=weights) ** 0.5)
-        )
-        self.ends_ = low, high = float(y.min()), float(y.max())
-        binary = not constant and ((y == low) | (y == high)).all()
-        logistic = binary and self.role in ("outcome", "propensity")
-        self.log_odds_ = float(logit((self.mean_ - low) / (high - low))) if logistic else None
+    def predict_arms(self, X: np.ndarray) -> np.ndarray:
+        """Return a row of mean outcomes for the control and for each arm. `X` has no indicators."""
+        sums = evaluate(self.boxes_, self.n_arms + 2, self.scales_, X)
+        return self._link(sums[0] + sums[1:])
+
+    def _link(self, index: np.ndarray) -> np.ndarray:
+        return self.origin_ + self.unit_ * (expit(index) if self.logistic_ else index)
+
+    def _learn_link(self, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
+        """Return y as 0 and 1 for log odds, and otherwise standardised."""
+        low, high = float(y.min()), float(y.max())
+        binary = low < high and ((y == low) | (y == high)).all()
+        self.logistic_ = bool(binary and self.role in ("outcome", "propensity"))
+        if self.logistic_ or low == high:
+            self.origin_, self.unit_ = low, high - low or 1.0
+        else:
+            self.origin_ = float(np.average(y, weights=weights))
+            self.unit_ = float(np.average((y - self.origin_) ** 2, weights=weights) ** 0.5)
+        return (y - self.origin_) / self.unit_
+
+    def _fit_boxes(self, sample: Sample, Z: np.ndarray, arms: np.ndarray) -> list[Box]:
         # Columns are taken in an order that follows from their values, so the user's cannot matter.
-        probe = np.random.default_rng(0).normal(size=len(sample))
-        keys = probe @ ((sample - self.centre_) / self.scale_)
-        keys[len(keys) - self.n_arms * (self.role == "outcome") :] = np.inf
-        self.order_ = keys.round(6).argsort(kind="stable")
+        keys = (np.random.default_rng(0).normal(size=len(Z)) @ Z).round(6)
+        columns = [j for j in keys.argsort(kind="stable").tolist() if Z[:, j].any()]
+        linear, used = fit_linear(sample, self._families(columns, Z, arms, len(sample.y)))
+        if (n := len(sample.y)) < _MIN_ROWS_TO_BOOST or not columns:
+            return linear
+        # What decides is worth more rows and boosters. A nuisance's errors are of second order.
+        decides = self.role in ("effect", "cost")
+        n = min(n, int(np.sqrt(n * (250_000 if decides else 50_000))))
+        blocks = list(sample.runs(min(max(n // 5000, 4 if decides else 6), 10), n))
+        if len(blocks) < 2:
+            return linear
+        n_boosters = sum(block.start < _ENOUGH_HELD_OUT for block in blocks) if decides else 1
+        settings = _BOOSTING[self.role] | {"seed": self.random_state, "tol": 0 if decides else 1e-3}
+        forests = boost(sample, columns, blocks, n_boosters, **settings)
+        trees = np.concatenate(list(map(sample.predict, forests, blocks)))
+        leverage = min(used / len(sample.y), 0.5)
+        share = trees_share(sample, sample.predict(linear, slice(len(trees))), trees, leverage)
+        kept = [box for forest in forests for box in forest] if share else []
+        return scaled(linear, 1 - share) + scaled(kept, share / len(forests))
 
-    def _standardize(self, X: np.ndarray) -> np.ndarray:
-        Z = np.clip(X, self.low_, self.high_, order="C")
-        Z -= self.centre_
-        Z /= self.scale_
-        return np.ascontiguousarray(Z[:, self.order_])
-
-    def _terms(self, Z: np.ndarray) -> Iterator[tuple[slice, np.ndarray]]:
-        """Yield the linear model's terms, a few rows at a time to bound memory."""
-        k = self.n_arms
-        interacts = self.role == "outcome" and Z.shape[1] * k <= _MAX_SLOPES_BY_ARM
-        for start in range(0, len(Z), _CHUNK):
-            z = Z[(rows := slice(start, start + _CHUNK))]
-            # At 0.7 of the scale, differences between arms are penalised more than shared slopes.
-            by_arm = [0.7 * z[:, :-k] * arm[:, None] for arm in z.T[-k:]] if interacts else []
-            yield rows, np.hstack([np.ones((len(z), 1)), z, *by_arm])
-
-    def _linear(self, Z: np.ndarray, coef: np.ndarray) -> np.ndarray:
-        # A matrix product would round a row differently from batch to batch, and so break ties.
-        return np.concatenate([(terms * coef).sum(axis=1) for _, terms in self._terms(Z)])
-
-    def _fit_linear(
-        self,
-        Z: np.ndarray,
-        scaled: np.ndarray,
-        target: np.ndarray,
-        weights: np.ndarray,
-        blocks: list[slice],
-    ) -> tuple[np.ndarray, np.ndarray]:
-        """Return the linear candidate's coefficients, and its prediction for each held-out row."""
-        grams = np.array([self._gram(Z[b], scaled[b], weights[b]) for b in blocks])
-        *by_block, coef = cross_validate_linear(grams)
-        linear = np.concatenate(
-            [self._linear(Z[b], c) for b, c in zip(blocks, by_block, strict=True)]
-        )
-        if self.log_odds_ is None:
-            return coef, linear
-        # Least squares finds the direction of the log odds, which leaves their level and slope.
-        # To first order, those are the overall log odds and 1 / spread.
-        spread = self.spread_ / (self.ends_[1] - self.ends_[0])
-        level, slope = calibrate(linear / spread, target, weights, self.log_odds_)
-        coef = coef * slope / spread
-        coef[0] += level
-        return coef, level + linear * slope / spread
-
-    def _gram(self, Z: np.ndarray, y: np.ndarray, weights: np.ndarray) -> Any:
-        parts = (
-            np.column_stack([t, y[rows]]) * np.sqrt(weights[rows, None])
-            for rows, t in self._terms(Z)
-        )
-        return sum(part.T @ part for part in parts)
+    def _families(
+        self, columns: list[int], Z: np.ndarray, arms: np.ndarray, n: int
+    ) -> list[Family]:
+        # Effects are expected to vary by about half their mean, or by what is just too faint to see.
+        size = np.hypot(self.origin_ / self.unit_ / 2, n**-0.5) if self.role == "effect" else 0.5
+        first = Z.shape[1] - arms.shape[1] - self.n_baselines
+        plain, special = [j for j in columns if j < first], [j for j in columns if j >= first]
+        families = [Family(slopes([j]), size) for j in special]
+        extras = [Family(list(bends(plain, Z)) if len(plain) <= _MAX_FAMILY else [], size / 3)]
+        for j in special if arms.size else []:
+            extras.append(Family(slopes_by_arm(plain, j, arms[:, j - first]), size / 5))
+        counts = np.cumsum([len(family.terms) for family in extras])
+        families += [f for f, count in zip(extras, counts, strict=True) if count <= 2 * _MAX_FAMILY]
+        return [Family(slopes(plain), size), *families]
 
 
-def _raw(booster: Any, Z: np.ndarray) -> np.ndarray:
-    return booster.predict(Z, raw_score=True, num_threads=1)
+def _is_treated(X: Any, first: int) -> np.ndarray:
+    runs = (X[start : start + 2**16] for start in range(0, len(X), 2**16))
+    return np.concatenate([run[:, first:].sum(axis=1, keepdims=True) for run in runs])

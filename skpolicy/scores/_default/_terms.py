@@ -1,0 +1,43 @@
+"""The terms of the linear model, in families. Each is a few boxes, of mean 0 and variance 1."""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from skpolicy.scores._default._boxes import Box, Side
+
+Term = list[Box]
+
+_KNOTS = [0.2, 0.5, 0.8]
+_MIN_ROWS_BEYOND_KNOT = 15
+
+
+def slopes(columns: list[int]) -> list[Term]:
+    """Return each column itself."""
+    return [[Box(0.0, {j: Side(1.0)})] for j in columns]
+
+
+def slopes_by_arm(columns: list[int], arm: int, values: np.ndarray) -> list[Term]:
+    """Return each column times the column `arm`, which takes two standardised `values`."""
+    low, high = values.min(), values.max()
+    return [
+        [Box(0.0, {j: Side(low), arm: Side(high=0.0)}), Box(0.0, {j: Side(high), arm: Side(low=0)})]
+        for j in columns
+    ]
+
+
+def bends(columns: list[int], Z: np.ndarray) -> Iterator[Term]:
+    """Yield a hinge at a few quantiles of each column, less the line that fits the hinge best."""
+    for j in columns:
+        z = np.sort(Z[:, j])
+        for knot in dict.fromkeys(z[np.multiply(_KNOTS, len(z)).astype(int)].tolist()):
+            beyond = min(z.searchsorted(knot), len(z) - z.searchsorted(knot, "right"))
+            if beyond < _MIN_ROWS_BEYOND_KNOT:
+                continue
+            hinge = np.maximum(z - knot, 0)
+            level, slope = hinge.sum() / len(z), hinge @ z / len(z)
+            unit = np.sqrt(max(hinge @ hinge / len(z) - level**2 - slope**2, 1e-4))
+            yield [
+                Box(-knot / unit, {j: Side(1 / unit, low=knot)}),
+                Box(-level / unit, {j: Side(-slope / unit)}),
+            ]
