@@ -93,6 +93,7 @@ WEAK = {
     "noisy": DESIGNS["noisy"],
     "faint slope": Design(lambda x: 2 * x[0] + x[1], lambda x: 1 + 0.25 * x[3], 6.0),
     "faint step": Design(lambda x: x[0] + x[1] ** 2, lambda x: 0.6 + 0.6 * (x[2] > 0.5), 5.0),
+    "faint mean": Design(lambda x: x[0] + x[1] * x[2], lambda x: 0.4 + 0.12 * np.tanh(x[3]), 5.0),
     "many slopes": Design(lambda x: x[0] - x[4], lambda x: 0.8 + 0.15 * x.sum(axis=0), 5.0),
     "earnings": Design(_wage, lambda x: _wage(x) * (0.2 + 0.05 * x[1]), _earnings),
     "earnings, flat": Design(_wage, lambda x: 0.25 + 0.05 * np.tanh(x[1]), _earnings),

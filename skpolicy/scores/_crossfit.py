@@ -1,16 +1,17 @@
 """Cross-fitting: the models that score new rows, and the training rows' out-of-fold values."""
 
 from collections.abc import Callable, Iterable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
 from joblib import Parallel, delayed
 
 from skpolicy._tables import Nuisances, dr_scores
+from skpolicy.scores._blocks import Joined, in_blocks
 from skpolicy.scores._default._effect import EffectModel
 from skpolicy.scores._default._propensity import PropensityModel
 from skpolicy.scores._default._regressor import BlendedRegressor
-from skpolicy.scores._default._sample import Joined
 from skpolicy.scores._econml._adapter import (
     fit_dr_learner,
     fit_final_stage,
@@ -26,7 +27,7 @@ from skpolicy.scores._econml._copies import in_outcome_units, is_dr_learner, see
 from skpolicy.scores._study import Study
 
 _LARGE_STUDY = 20_000
-_N = 5
+_MAX_COLUMNS = 4000
 
 
 class NuisanceModels(NamedTuple):
@@ -36,65 +37,86 @@ class NuisanceModels(NamedTuple):
     propensity: Any
     sees_known: bool = False
 
-    def predict(self, X: np.ndarray, known: np.ndarray | None) -> Nuisances:
+    def predict(self, X: Any, known: np.ndarray | None, n_jobs: int | None = 1) -> Nuisances:
         """Return the nuisances, with the propensities not yet clipped."""
         if known is None:
-            known = predict_propensities(self.propensity, X)
+            known = in_blocks(partial(predict_propensities, self.propensity), X, n_jobs)
         elif self.sees_known:
-            X = np.hstack([X, known[:, 1:]])
-        if isinstance(self.outcome, BlendedRegressor):
-            return Nuisances(self.outcome.predict_arms(X).T, known)
-        return Nuisances(predict_means(self.outcome, X, known.shape[1] - 1), known)
+            X = Joined(X, known[:, 1:])
+        return Nuisances(in_blocks(partial(self._means, known.shape[1] - 1), X, n_jobs), known)
+
+    def _means(self, n_arms: int, X: np.ndarray) -> np.ndarray:
+        if isinstance(self.outcome, BlendedRegressor) and self.outcome.role == "outcome":
+            return self.outcome.predict_arms(X).T
+        return predict_means(self.outcome, X, n_arms)
 
 
-def effects_of(estimator: Any, X: np.ndarray, n_arms: int) -> np.ndarray:
+def effects_of(estimator: Any, X: Any, n_arms: int, n_jobs: int | None = 1) -> np.ndarray:
     """Return each row's effect in each arm, by the default model or a user's."""
     if isinstance(getattr(estimator, "model_final", None), EffectModel):
         estimator = (
             estimator.multitask_model_cate if n_arms > 1 else estimator.fitted_models_final[0]
         )
     if isinstance(estimator, EffectModel):
-        return estimator.predict(X).reshape(len(X), n_arms)
-    return predict_effects(estimator, X, n_arms)
+        return in_blocks(estimator.predict, X, n_jobs).reshape(-1, n_arms)
+    return in_blocks(partial(predict_effects, estimator, n_arms=n_arms), X, n_jobs)
 
 
-def costs_of(models: Any, X: np.ndarray) -> np.ndarray:
+def costs_of(models: Any, X: Any, n_jobs: int | None = 1) -> np.ndarray:
     """Return each row's expected cost, never negative, by one model or a list with one by arm."""
     each = models if isinstance(models, list) else [models]
-    return np.column_stack([predict_mean(model, X) for model in each]).clip(0)
+    return in_blocks(
+        lambda block: np.column_stack([predict_mean(m, block) for m in each]).clip(0), X, n_jobs
+    )
+
+
+def check_width(n_columns: int) -> None:
+    """Refuse a table that the default models would take hours over."""
+    if n_columns > _MAX_COLUMNS:
+        raise ValueError(
+            f"X has {n_columns:,} columns once encoded, and the default models take at most "
+            f"{_MAX_COLUMNS:,}, since their time is cubic in that number. Drop some, or reduce "
+            "them with a preprocessor, such as DRScores(preprocessor=PCA(500))."
+        )
 
 
 class CrossFit:
     """An outcome model and a propensity model for each fold, and the effect model of all rows.
 
     A user's DRLearner brings its own nuisance models. Any other estimator gets the default ones.
+    `advance` is called after each fold's fit, and after the effect model's.
     """
 
     def __init__(
-        self, estimator: Any, study: Study, min_propensity: float, seed: int, n_jobs: int | None
+        self,
+        estimator: Any,
+        study: Study,
+        min_propensity: float,
+        seed: int,
+        n_jobs: int | None,
+        advance: Callable[[], Any] = lambda: None,
     ) -> None:
         self.template, self.study, self.seed, self.n_jobs = estimator, study, seed, n_jobs
         self.min_propensity, self.splits = min_propensity, list(study.splits())
+        self.advance = advance
         if is_dr_learner(estimator):
             self.estimator = fit_dr_learner(self._copy(), study)
             pairs = self.estimator.models_regression[0], self.estimator.models_propensity[0]
             self.models = [NuisanceModels(*pair, True) for pair in zip(*pairs, strict=True)]
-            found = [
-                models.predict(rows.X, rows.propensities)
-                for models, rows in zip(
-                    self.models, (study.take(test) for _, test in self.splits), strict=True
-                )
-            ]
+            found = self._by_fold(
+                lambda fold, _, rows: self.models[fold].predict(rows.X, rows.propensities)
+            )
         else:
             self.own_splits = own_splits(seeded_copy(estimator, seed), study)
             self.models, found = map(list, zip(*self._by_fold(self._fit_nuisances), strict=True))
         self.nuisances = Nuisances(*map(self._gather, zip(*found, strict=True)))
         if not is_dr_learner(estimator):
             # Averaging steadies a small study's outcome models. For a large one it only takes time.
-            models = self.models[: _N if len(study.X) < _LARGE_STUDY else 1]
+            models = self.models[: 5 if len(study.X) < _LARGE_STUDY else 1]
             self.estimator = self._fit_effect(study, self.nuisances, models)
         if estimator is None:
             self.estimator = self._as_dr_learner(self.estimator)
+        advance()
 
     def effects(self) -> tuple[np.ndarray, np.ndarray]:
         """Return each row's effects out of fold, and as the final model would give them if new.
@@ -136,7 +158,9 @@ class CrossFit:
 
     def _by_fold(self, function: Callable[[int, Study, Study], Any]) -> list:
         def run(fold: int) -> Any:
-            return function(fold, *self.study.split(*self.splits[fold]))
+            result = function(fold, *self.study.split(*self.splits[fold]))
+            self.advance()
+            return result
 
         parallel = Parallel(self.n_jobs, backend="threading")
         return parallel(delayed(run)(fold) for fold in range(len(self.splits)))

@@ -31,7 +31,8 @@ from skpolicy._tables import (
     score_columns,
     warn_if_label,
 )
-from skpolicy.scores._crossfit import CrossFit, NuisanceModels, costs_of, effects_of
+from skpolicy.scores._blocks import Joined
+from skpolicy.scores._crossfit import CrossFit, NuisanceModels, check_width, costs_of, effects_of
 from skpolicy.scores._diagnostics import (
     count_empty_rows,
     warn_of_empty_rows,
@@ -42,6 +43,7 @@ from skpolicy.scores._diagnostics import (
 from skpolicy.scores._econml._adapter import plain_sklearn
 from skpolicy.scores._econml._copies import accepts, check_estimator, is_dr_learner, seeded_copy
 from skpolicy.scores._encoding._encoder import Encoder, learn_encoder
+from skpolicy.scores._progress import progress
 from skpolicy.scores._settings import (
     check_cost_source,
     check_settings,
@@ -244,7 +246,7 @@ class DRScores(TransformerMixin, BaseEstimator):
             Numbers, under names such as ``age``, ``age=<missing>`` and ``town=Lima``.
         """
         encoder, frame = self._read(X, decide=False)
-        return pd.DataFrame(encoder.covariates(frame), frame.index, encoder.names, copy=False)
+        return pd.DataFrame(encoder.covariates(frame)[:], frame.index, encoder.names, copy=False)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
         """Return the names of the score table's columns.
@@ -289,19 +291,23 @@ class DRScores(TransformerMixin, BaseEstimator):
         preprocessor = seeded_copy(self.preprocessor, seed)
         encoder, encoded = learn_encoder(frame, target, preprocessor, self._controls(frame))
         matrix, levels, many, sources, summary = encoded
+        if not is_dr_learner(self.estimator) or isinstance(self.cost_model, str):
+            check_width(matrix.shape[1])
         rows = np.arange(len(frame))
         study = Study(
             matrix, levels, rows, *folds, known, weights, clusters, target, encoder.names, many
-        ).take(order)
-        del matrix, encoded
+        )
+        study = study.take(order)._replace(X=matrix[order])
+        del matrix, encoded, rows
         check_arms(study, self.cv)
         warn_of_leaks(study, sources)
         warn_of_wrong_propensity(study)
         for (step, _), means in zip(many, study.learn_means(), strict=True):
             step["means"] = means
 
-        with plain_sklearn():
-            fits = CrossFit(self.estimator, study, self.min_propensity, seed, self.n_jobs)
+        rounds = 1 + out_of_fold * (1 + (self.cost_model is not None))
+        with plain_sklearn(), progress(1 + rounds * int(study.fold.max() + 1)) as advance:
+            fits = CrossFit(self.estimator, study, self.min_propensity, seed, self.n_jobs, advance)
             warn_of_overlap(
                 fits.nuisances.propensities, study.target.treatment, self.min_propensity
             )
@@ -375,7 +381,7 @@ class DRScores(TransformerMixin, BaseEstimator):
         return encoder, frame
 
     def _nuisances(
-        self, encoder: Encoder, frame: pd.DataFrame, covariates: np.ndarray
+        self, encoder: Encoder, frame: pd.DataFrame, covariates: Any
     ) -> tuple[Nuisances, list[str]]:
         """Return the nuisances, and the controls for want of which some are NaN."""
         shape = len(frame), len(self._arms or (0, 1))
@@ -392,20 +398,20 @@ class DRScores(TransformerMixin, BaseEstimator):
         if lacking:
             nuisances = Nuisances(np.full(shape, np.nan), np.full(shape, np.nan))
             if rows.any():
-                found = self._nuisances(encoder, frame[rows], covariates[rows])[0]
+                found = self._nuisances(encoder, frame[rows], covariates[np.flatnonzero(rows)])[0]
                 nuisances.means[rows], nuisances.propensities[rows] = found
             return nuisances, lacking
         known = read_propensities(self.propensity, frame, self._arms)
         models = NuisanceModels(
             self.outcome_model_, self.propensity_model_, is_dr_learner(self.estimator)
         )
-        return self._clipped(models.predict(encoder.with_controls(covariates, frame), known)), []
+        X = Joined(covariates, encoder.controls(frame))
+        return self._clipped(models.predict(X, known, self.n_jobs)), []
 
     def _clipped(self, nuisances: Nuisances) -> Nuisances:
-        (low, span), bound = self._outcome_range, self.min_propensity
-        return Nuisances(
-            low + span * nuisances.means, nuisances.propensities.clip(bound, 1 - bound)
-        )
+        (low, span), bound, (means, chances) = self._outcome_range, self.min_propensity, nuisances
+        means = means if (low, span) == (0, 1) else low + span * means
+        return Nuisances(means, chances.clip(bound, 1 - bound))
 
     def _as_configured(self, table: pd.DataFrame) -> Any:
         """Convert as ``set_output`` will, since that would drop whatever is noted on the table."""
@@ -432,8 +438,9 @@ def score_rows(stage: DRScores, X: Any, *, nuisances: bool = True) -> pd.DataFra
     cost = read_costs(stage.cost, X if same else frame, frame, arms)
     covariates = encoder.covariates(frame)
     if stage.cost_model_ is not None:
-        cost = costs_of(stage.cost_model_, covariates)
-    effect = stage._outcome_range[1] * effects_of(stage.estimator_, covariates, cost.shape[1])
+        cost = costs_of(stage.cost_model_, covariates, stage.n_jobs)
+    effect = effects_of(stage.estimator_, covariates, cost.shape[1], stage.n_jobs)
+    effect = stage._outcome_range[1] * effect
     predictions = Predictions(effect, cost, segment, arms)
     found, lacking = stage._nuisances(encoder, frame, covariates) if nuisances else (None, [])
     table = make_score_table(frame.index, predictions, found)

@@ -55,7 +55,13 @@ class Study(NamedTuple):
 
     def take(self, rows: np.ndarray) -> "Study":
         """Return the study of `rows` alone."""
-        arrays = {k: v[rows] for k, v in self._asdict().items() if isinstance(v, np.ndarray)}
+        rows = np.flatnonzero(rows) if rows.dtype == bool else rows
+        # The models read a column at a time, so each column stays in one piece.
+        arrays = {
+            name: value.T.take(rows, axis=-1).T
+            for name, value in self._asdict().items()
+            if isinstance(value, np.ndarray)
+        }
         return self._replace(target=self.target.take(rows), **arrays)
 
     def splits(self) -> Iterator[tuple[np.ndarray, np.ndarray]]:

@@ -6,8 +6,8 @@ from scipy.special import softmax
 from skpolicy.scores._default._sample import Sample
 
 _SHARES = np.linspace(0, 1, 11)
-_NONE = 0.5
-_LEAST = 0.1
+_PRIOR = np.where(_SHARES, 1, 3)  # That the trees add nothing is likelier than any other share.
+_LEAST = 0.05  # A smaller share is not worth its time in every prediction.
 
 
 def trees_share(sample: Sample, linear: np.ndarray, trees: np.ndarray, leverage: float) -> float:
@@ -26,6 +26,5 @@ def trees_share(sample: Sample, linear: np.ndarray, trees: np.ndarray, leverage:
     errors = sample.errors(linear + _SHARES[losses.argmin()] * step, rows)
     pulls = sample.by_cluster(weights * errors * step, rows)
     noise = (pulls @ pulls + 1e-20) / (weights * sample.curvatures(errors) @ step**2 + 1e-10)
-    prior = np.where(_SHARES, (1 - _NONE) / (len(_SHARES) - 1), _NONE)
-    share = softmax(np.log(prior) - losses / noise) @ _SHARES
+    share = softmax(np.log(_PRIOR) - losses / noise) @ _SHARES
     return max(share - _LEAST, 0) / (1 - _LEAST)

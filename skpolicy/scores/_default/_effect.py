@@ -9,15 +9,14 @@ from sklearn.base import BaseEstimator
 
 from skpolicy._compatibility import parameters
 from skpolicy._tables import Target
+from skpolicy.scores._blocks import Joined, in_blocks
 from skpolicy.scores._default._regressor import BlendedRegressor
-from skpolicy.scores._default._sample import Joined
 
 # The plug-in's largest share, and the disagreement, in χ² units, that halves it.
 _MAX_SHARE, _HALVING_DISTANCE = 0.4, 50
-_SAMPLE, _RUN = 5000, 2**16
+_SAMPLE = 5000
 _PILE = 0.2  # The share of outcomes at their least or greatest value that makes it a bound.
-_FLAT = 0.2  # The share of an effect that is not expected to follow the room.
-_BASE = 1
+_FLAT = 0.3  # The share of an effect that is not expected to follow the room.
 
 
 @parameters
@@ -61,8 +60,7 @@ class EffectModel(BaseEstimator):
             for end, sign in zip(ends.tolist(), (1, -1), strict=False)
             if _PILE <= np.mean(outcome == end) < 1
         ]
-        runs = (X[start : start + _RUN] for start in range(0, len(X), _RUN))
-        baseline = np.concatenate([self._from_outcomes(run)[0] for run in runs])
+        baseline = in_blocks(lambda block: self._from_outcomes(block)[0], X)
         self.mean_room_ = float(np.average(self._room(baseline), weights=weights)) or 1.0
         unit, rows = self._unit(baseline), used[:_SAMPLE]
         plug_in = self._from_outcomes(X[rows])[1]
@@ -71,7 +69,7 @@ class EffectModel(BaseEstimator):
         self.mixing_ = np.linalg.inv(rotation)
         self.regressions_ = [
             BlendedRegressor("effect", self.random_state, n_baselines=1).fit(
-                Joined(X, _BASE * baseline[:, None]), scores @ column / unit, weights * unit, groups
+                Joined(X, baseline[:, None]), scores @ column / unit, weights * unit, groups
             )
             for column in rotation.T
         ]
@@ -109,9 +107,8 @@ class EffectModel(BaseEstimator):
 
     def _from_outcomes(self, X: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
         """Return the baselines, and a row of plug-in estimates for each arm."""
-        if len(self.controls):
-            X = Joined(X, np.broadcast_to(self.controls, (len(X), len(self.controls))))[:]
-        X = np.asfortranarray(X)
+        held = np.broadcast_to(self.controls, (len(X), len(self.controls)))
+        X = np.asfortranarray(Joined(X, held)[:])
         means = sum(m.predict_arms(X) for m in self.outcome_models) / len(self.outcome_models)
         return _mix(self.arm_shares_, means), means[1:] - means[0]
 
@@ -125,7 +122,7 @@ class EffectModel(BaseEstimator):
         return _FLAT + (1 - _FLAT) / self.mean_room_ * self._room(baseline)
 
     def _regress(self, X: np.ndarray, baseline: np.ndarray) -> np.ndarray:
-        X = Joined(X, _BASE * baseline[:, None])[:]
+        X = Joined(X, baseline[:, None])[:]
         combinations = [model.predict(X) for model in self.regressions_]
         return np.array([_mix(arm, combinations) for arm in self.mixing_.T]) * self._unit(baseline)
 

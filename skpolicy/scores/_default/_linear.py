@@ -132,5 +132,7 @@ def _laws(count: int, size: float) -> tuple[np.ndarray, np.ndarray]:
     slabs = 1 / np.cosh(2 * (logs[:, None] - logs))
     slabs /= slabs.sum(axis=0)
     laws = np.hstack([np.vstack([np.full(len(logs), 1 - s), s * slabs]) for s in shares])
-    log_sums = (logs + np.log(count * shares[:, None]) / 2).ravel()
-    return laws, -np.log(np.cosh(log_sums - np.log(size)))
+    # The logarithm of the sum's size over the expected one. Its law is a half-Cauchy's below, and
+    # falls off twice as fast above, so that a lone large z-score is not taken at its word.
+    excess = (logs + np.log(count * shares[:, None] / size**2) / 2).ravel()
+    return laws, -np.log(np.cosh(np.maximum(-excess, 2 * excess)))

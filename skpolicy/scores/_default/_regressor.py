@@ -7,11 +7,12 @@ from scipy.special import expit
 from sklearn.base import BaseEstimator
 
 from skpolicy._compatibility import parameters
+from skpolicy.scores._blocks import Joined, in_blocks
 from skpolicy.scores._default._blend import trees_share
 from skpolicy.scores._default._boosting import boost
 from skpolicy.scores._default._boxes import Box, by_arm, evaluate, pack, scaled
 from skpolicy.scores._default._linear import Family, fit_linear
-from skpolicy.scores._default._sample import Joined, Sample, learn_scales, standardize
+from skpolicy.scores._default._sample import Sample, learn_scales, standardize
 from skpolicy.scores._default._terms import bends, slopes, slopes_by_arm
 
 # DR scores are mostly noise, so their trees are smaller and slower to admit a feature.
@@ -59,6 +60,7 @@ class BlendedRegressor(BaseEstimator):
             np.ones(len(y)) if sample_weight is None else sample_weight,
         )
         if not (used := weights > 0).all():
+            used = np.flatnonzero(used)
             X, y, weights = X[used], y[used], weights[used]
             groups = None if groups is None else groups[used]
         weights = weights / weights.mean()
@@ -66,7 +68,8 @@ class BlendedRegressor(BaseEstimator):
         n_shared = X.shape[1] - self.n_arms * (self.role == "outcome")
         arms = np.eye(self.n_arms + 1)[:, 1 : 1 + X.shape[1] - n_shared]
         if arms.shape[1] > 1:  # One more column lets the arms share what sets them off the control.
-            X, arms = Joined(X, _is_treated(X, n_shared)), np.c_[arms, arms.sum(axis=1)]
+            treated = in_blocks(lambda block: block[:, n_shared:].sum(axis=1, keepdims=True), X)
+            X, arms = Joined(X, treated), np.c_[arms, arms.sum(axis=1)]
         head = X[:_ENOUGH_FOR_SCALES]
         scales = learn_scales(head)
         arms = standardize(arms, scales[n_shared:])
@@ -110,6 +113,7 @@ class BlendedRegressor(BaseEstimator):
         keys = (np.random.default_rng(0).normal(size=len(Z)) @ Z).round(6)
         columns = [j for j in keys.argsort(kind="stable").tolist() if Z[:, j].any()]
         linear, used = fit_linear(sample, self._families(columns, Z, arms, len(sample.y)))
+        columns = [j for j in columns if j < Z.shape[1] - self.n_baselines]
         if (n := len(sample.y)) < _MIN_ROWS_TO_BOOST or not columns:
             return linear
         # What decides is worth more rows and boosters. A nuisance's errors are of second order.
@@ -130,8 +134,8 @@ class BlendedRegressor(BaseEstimator):
     def _families(
         self, columns: list[int], Z: np.ndarray, arms: np.ndarray, n: int
     ) -> list[Family]:
-        # Effects are expected to vary by about half their mean, or by what is just too faint to see.
-        size = np.hypot(self.origin_ / self.unit_ / 2, n**-0.5) if self.role == "effect" else 0.5
+        # Effects are expected to vary by about a third of their mean, which is itself in doubt.
+        size = np.hypot(self.origin_ / self.unit_, n**-0.5) / 3 if self.role == "effect" else 0.5
         first = Z.shape[1] - arms.shape[1] - self.n_baselines
         plain, special = [j for j in columns if j < first], [j for j in columns if j >= first]
         families = [Family(slopes([j]), size) for j in special]
@@ -141,8 +145,3 @@ class BlendedRegressor(BaseEstimator):
         counts = np.cumsum([len(family.terms) for family in extras])
         families += [f for f, count in zip(extras, counts, strict=True) if count <= 2 * _MAX_FAMILY]
         return [Family(slopes(plain), size), *families]
-
-
-def _is_treated(X: Any, first: int) -> np.ndarray:
-    runs = (X[start : start + 2**16] for start in range(0, len(X), 2**16))
-    return np.concatenate([run[:, first:].sum(axis=1, keepdims=True) for run in runs])

@@ -10,21 +10,6 @@ from scipy.special import expit, logit
 from skpolicy.scores._default._boxes import Box, evaluate, pack
 
 
-class Joined:
-    """Matrices side by side, which are joined only in the rows that are asked for."""
-
-    def __init__(self, *parts: Any) -> None:
-        self.parts = parts
-        self.shape = len(parts[0]), sum(part.shape[1] for part in parts)
-
-    def __len__(self) -> int:
-        return self.shape[0]
-
-    def __getitem__(self, rows: Any) -> np.ndarray:
-        parts = [part[rows] for part in self.parts]
-        return np.concatenate(parts, 1, np.empty((len(parts[0]), self.shape[1]), order="F"))
-
-
 class Sample(NamedTuple):
     """Rows in random order. `starts` are the clusters' first rows, or None if each is its own.
 

@@ -8,8 +8,9 @@ from scipy import sparse
 from sklearn import config_context, get_config
 
 from skpolicy._tables import Target, as_frame
+from skpolicy.scores._blocks import Joined
 from skpolicy.scores._encoding._label_means import statistic_names
-from skpolicy.scores._encoding._matrix import encode, find_levels
+from skpolicy.scores._encoding._matrix import Matrix, find_levels
 from skpolicy.scores._encoding._recipe import Recipe, Step, feature_names, learn_recipe
 
 
@@ -38,15 +39,17 @@ class Encoder(NamedTuple):
         visible = [name for name in self.columns if name not in self.hidden]
         return list(self.recipe) if self.preprocessor is None else visible
 
-    def covariates(self, frame: pd.DataFrame) -> np.ndarray:
+    def covariates(self, frame: pd.DataFrame) -> Matrix:
         """Return the matrix that effects and costs are predicted from."""
-        return encode(self._preprocess(frame), self.recipe)
+        return Matrix(self._preprocess(frame), self.recipe)
 
-    def with_controls(self, covariates: np.ndarray, frame: pd.DataFrame) -> np.ndarray:
-        """Return the matrix of the nuisance models."""
-        if not self.control_recipe:
-            return covariates
-        return np.hstack([covariates, encode(frame, self.control_recipe)])
+    def controls(self, frame: pd.DataFrame) -> Matrix | None:
+        """Return the columns that only the nuisance models see, if there are any."""
+        return Matrix(frame, self.control_recipe) if self.control_recipe else None
+
+    def with_controls(self, covariates: Matrix, frame: pd.DataFrame) -> np.ndarray:
+        """Return the whole matrix of the nuisance models."""
+        return Joined(covariates, self.controls(frame))[:]
 
     def _mask(self, frame: pd.DataFrame) -> pd.DataFrame:
         zeros = np.zeros(len(frame), int)
@@ -72,7 +75,7 @@ class ManyLabels(NamedTuple):
 class Encoded(NamedTuple):
     """The training rows. `levels` has a column for each of `many`; `sources` are columns of X."""
 
-    matrix: np.ndarray
+    matrix: Joined
     levels: np.ndarray
     many: tuple[ManyLabels, ...]
     sources: list[str]
@@ -115,5 +118,5 @@ def learn_encoder(
     rows |= control_summary.T.to_dict("list")
     summary = pd.DataFrame([rows[name] for name in frame], frame.columns, summary.columns)
     summary["control"] = summary.index.isin(list(hidden))
-    matrix = encoder.with_controls(encode(covariates, recipe), frame)
+    matrix = Joined(Matrix(covariates, recipe), encoder.controls(frame))
     return encoder, Encoded(matrix, np.hstack(levels), tuple(many), sources + parts[1][2], summary)

@@ -1,7 +1,8 @@
 """A recipe applied to a table, which is held against what fit saw on the way."""
 
 import warnings
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -16,17 +17,29 @@ from skpolicy._tables import (
 )
 from skpolicy.scores._encoding._recipe import Recipe, Step, feature_names
 
+# Given some rows, it returns the matrix's columns for one covariate.
+_Features = Callable[[Any], Iterable[np.ndarray]]
 
-def encode(frame: pd.DataFrame, recipe: Recipe) -> np.ndarray:
-    """Return the matrix for `frame`, with a column of zeros if the recipe is empty."""
-    matrix = np.zeros((len(frame), max(len(feature_names(recipe)), 1)), order="F")
-    position = 0
-    for name, step in recipe.items():
-        read = _label_features if step["kind"] == "label" else _number_features
-        for values in read(frame[name], step):
-            matrix[:, position] = values
-            position += 1
-    return matrix
+
+class Matrix:
+    """The encoded table, with a column of zeros if the recipe is empty.
+
+    The table is read and checked at once, but rows are only filled in when they are asked for.
+    """
+
+    def __init__(self, frame: pd.DataFrame, recipe: Recipe) -> None:
+        self.shape = len(frame), max(len(feature_names(recipe)), 1)
+        self._features = [
+            (_label_features if step["kind"] == "label" else _number_features)(frame[name], step)
+            for name, step in recipe.items()
+        ]
+
+    def __getitem__(self, rows: Any) -> np.ndarray:
+        n = len(range(self.shape[0])[rows] if isinstance(rows, slice) else rows)
+        matrix = np.zeros((n, self.shape[1]), order="F")
+        for j, values in enumerate(values for read in self._features for values in read(rows)):
+            matrix[:, j] = values
+        return matrix
 
 
 def find_levels(column: pd.Series, step: Step) -> np.ndarray:
@@ -48,26 +61,36 @@ def find_levels(column: pd.Series, step: Step) -> np.ndarray:
     return places[codes]
 
 
-def _label_features(column: pd.Series, step: Step) -> Iterable[np.ndarray]:
-    level = find_levels(column, step)
+def _label_features(column: pd.Series, step: Step) -> _Features:
+    n_levels = len(step["levels"])
+    level = find_levels(column, step).astype(np.min_scalar_type(-2 - n_levels))
     if "statistics" not in step:
-        return (level == place for place in range(len(step["levels"])))
+        return lambda rows: level[rows] == np.arange(n_levels, dtype=level.dtype)[:, None]
     # The means are learned last, and their final row is for labels that fit did not see.
-    return step.get("means", np.zeros((len(step["levels"]) + 1, len(step["statistics"]))))[level].T
+    means = step.get("means", np.zeros((n_levels + 1, len(step["statistics"]))))
+    return lambda rows: means[level[rows]].T
 
 
-def _number_features(column: pd.Series, step: Step) -> Iterable[np.ndarray]:
-    values = read_numbers(column, step["kind"], step["markers"])
-    missing = np.isnan(values)
-    _warn_if_unknown(column, step, count := int(np.count_nonzero(missing)), "missing")
-    if step["varies"]:
-        yield np.where(missing, step["fill"], values) if count else values
-    if step["flag"]:
-        yield missing
-    if apart := step.get("apart"):
-        codes, labels = read_labels(column.where(missing))
+def _number_features(column: pd.Series, step: Step) -> _Features:
+    plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
+    if plain and step["kind"] != "date" and np.isfinite(values := column.to_numpy()).all():
+        count = 0  # The usual case, in which not even whole numbers need a copy.
+    else:
+        values = read_numbers(column, step["kind"], step["markers"])
+        _warn_if_unknown(column, step, count := np.count_nonzero(np.isnan(values)), "missing")
+    if apart := step.get("apart", []):
+        codes, labels = read_labels(column.where(np.isnan(values)))
         word = find_labels(labels, apart)[codes]
-        yield from (word == place for place in range(len(apart)))
+
+    def features(rows: Any) -> Iterable[np.ndarray]:
+        own = values[rows]
+        if step["varies"]:
+            yield np.where(np.isnan(own), step["fill"], own.astype(float)) if count else own
+        if step["flag"]:
+            yield np.isnan(own)
+        yield from (word[rows] == place for place in range(len(apart)))
+
+    return features
 
 
 def _warn_if_unknown(column: pd.Series, step: Step, count: int, what: str) -> None:
