@@ -80,6 +80,16 @@ def check_width(n_columns: int) -> None:
         )
 
 
+def _enough_rows(study: Study) -> int:
+    """Return the most rows that a fold's default models learn from. The final ones take all.
+
+    The number grows as the root of the study's size, unless that would starve an arm.
+    """
+    arms = study.target.treatment
+    rarest = np.bincount(arms, None if study.weights is None else study.weights > 0).min()
+    return int(max(np.sqrt(100_000 * len(arms)), 10_000 * len(arms) / rarest))
+
+
 class CrossFit:
     """An outcome model and a propensity model for each fold, and the effect model of all rows.
 
@@ -97,8 +107,9 @@ class CrossFit:
         advance: Callable[[], Any] = lambda: None,
     ) -> None:
         self.template, self.study, self.seed, self.n_jobs = estimator, study, seed, n_jobs
-        self.min_propensity, self.splits = min_propensity, list(study.splits())
-        self.advance = advance
+        self.min_propensity, self.advance = min_propensity, advance
+        enough = _enough_rows(study) if estimator is None else None
+        self.splits = [(train[:enough].copy(), test) for train, test in study.splits()]
         if is_dr_learner(estimator):
             self.estimator = fit_dr_learner(self._copy(), study)
             pairs = self.estimator.models_regression[0], self.estimator.models_propensity[0]

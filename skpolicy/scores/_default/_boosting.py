@@ -15,10 +15,9 @@ _MAX_COLUMNS = 200
 def boost(
     sample: Sample, columns: list[int], blocks: list[slice], n_boosters: int, **settings: Any
 ) -> list[list[Box]]:
-    """Return up to `n_boosters` fitted on the `blocks` of rows, each without one of the first."""
-    n = blocks[-1].stop
-    y, weights, Z = sample.y[:n], sample.weights[:n], np.empty((n, len(columns)), np.float32)
-    for run in sample.runs(Z.size // 2**20 + 1, n):
+    """Return the leaves of up to `n_boosters`, each fitted without one of the first `blocks`."""
+    y, weights, Z = sample.y, sample.weights, np.empty((len(sample.y), len(columns)), np.float32)
+    for run in sample.runs(Z.size // 2**19 + 1):
         Z[run] = standardize(sample.X[run], sample.scales)[:, columns]
     if len(columns) > _MAX_COLUMNS:
         seen, n_boosters = slice(blocks[0].stop, None), 1

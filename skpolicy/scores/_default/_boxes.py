@@ -5,13 +5,14 @@ loop therefore serves them all, and it gives a row the same bits in any batch.
 """
 
 from collections.abc import Iterable, Iterator, Sequence
+from math import inf, nextafter
 from typing import Any, NamedTuple
 
 import numpy as np
 
 from skpolicy._jit import kernel
 
-_BLOCK = 512  # Rows whose columns stay in the processor's cache while every box visits them.
+_BLOCK = 704  # Rows whose columns stay in the processor's cache while every box visits them.
 
 Packed = tuple[np.ndarray, np.ndarray]
 
@@ -20,8 +21,8 @@ class Side(NamedTuple):
     """A box holds the rows with ``low < z <= high`` in a column, and adds ``slope * z``."""
 
     slope: float = 0.0
-    low: float = -np.inf
-    high: float = np.inf
+    low: float = -inf
+    high: float = inf
 
 
 class Box(NamedTuple):
@@ -58,13 +59,24 @@ def by_arm(boxes: Iterable[Box], first: int, values: np.ndarray) -> list[list[Bo
 
 
 def pack(sums: Sequence[Iterable[Box]]) -> Packed:
-    """Return several sums of boxes as two plain arrays, for `evaluate`."""
-    boxes, all_sides = [], []
+    """Return several sums of boxes as two plain arrays, for `evaluate`.
+
+    A box's row holds its sum, its level and the end of its run of faces. A face's row holds a
+    column, a slope, a sign and a cut, and admits the rows with ``sign * z > cut``.
+    """
+    boxes, faces = [], []
     for number, members in enumerate(sums):
         for level, sides in _merged(members):
-            all_sides += [(j, *side) for j, side in sides.items()]
-            boxes.append((number, level, len(all_sides)))
-    return np.array(boxes, float).reshape(-1, 3), np.array(all_sides, float).reshape(-1, 4)
+            own = [face for j, side in sides.items() for face in _faces(j, *side)]
+            faces += own + [(0, 0.0, 1, -inf)] * (2 - len(own))  # The loop takes two at least.
+            boxes.append((number, level, len(faces)))
+    return np.array(boxes, float).reshape(-1, 3), np.array(faces, float).reshape(-1, 4)
+
+
+def _faces(column: int, slope: float, low: float, high: float) -> list[tuple]:
+    if high == inf:
+        return [(column, slope, 1, low)]
+    return [(column, slope, -1, nextafter(-high, -inf))] + [(column, 0.0, 1, low)] * (low > -inf)
 
 
 def _merged(boxes: Iterable[Box]) -> Iterator[Box]:
@@ -86,33 +98,50 @@ def evaluate(packed: Packed, n_sums: int, scales: np.ndarray, X: np.ndarray) -> 
     """
     if X.shape[1] != len(scales):
         raise ValueError(f"X has {X.shape[1]} columns, but the model takes {len(scales)}.")
-    sums = np.zeros((n_sums, len(X)))
+    sums = np.empty((n_sums, len(X)))
     _add_boxes(*(np.require(part, float, "CW") for part in (*packed, scales, X.T)), sums)
     return sums
 
 
 @kernel
 def _add_boxes(
-    boxes: np.ndarray, sides: np.ndarray, scales: np.ndarray, columns: np.ndarray, sums: np.ndarray
+    boxes: np.ndarray, faces: np.ndarray, scales: np.ndarray, columns: np.ndarray, sums: np.ndarray
 ) -> None:
     """Add up without a branch on any row, so that the inner loops run on vector registers."""
     Z, value = np.empty((len(columns), _BLOCK)), np.empty(_BLOCK)
+    totals = np.zeros((len(sums), _BLOCK))
     for start in range(0, columns.shape[1], _BLOCK):
         n = min(_BLOCK, columns.shape[1] - start)
         for j in range(len(columns)):
-            x, z = columns[j, start:], Z[j]
+            x = columns[j, start:]
             low, high, centre, unit = scales[j, 0], scales[j, 1], scales[j, 2], scales[j, 3]
             for i in range(n):
-                z[i] = (min(max(x[i], low), high) - centre) / unit
+                Z[j, i] = (min(max(x[i], low), high) - centre) / unit
         first = 0
         for b in range(len(boxes)):
-            total, level, last = sums[int(boxes[b, 0]), start:], boxes[b, 1], int(boxes[b, 2])
-            for i in range(n):
-                value[i] = level
-            for s in range(first, last):
-                z, slope, low, high = Z[int(sides[s, 0])], sides[s, 1], sides[s, 2], sides[s, 3]
+            k, level, last = int(boxes[b, 0]), boxes[b, 1], int(boxes[b, 2])
+            if last - first == 2:  # Most boxes, which need just one pass.
+                j, slope, sign, cut = _face(faces, first)
+                j2, slope2, sign2, cut2 = _face(faces, first + 1)
                 for i in range(n):
-                    value[i] += slope * z[i] if (low < z[i]) & (z[i] <= high) else np.nan
-            for i in range(n):
-                total[i] += 0.0 if np.isnan(value[i]) else value[i]
+                    inside = (sign * Z[j, i] > cut) & (sign2 * Z[j2, i] > cut2)
+                    linear = level + slope * Z[j, i] + slope2 * Z[j2, i]
+                    totals[k, i] += linear if inside else 0.0
+            else:
+                for i in range(n):
+                    value[i] = level
+                for face in range(first, last):
+                    j, slope, sign, cut = _face(faces, face)
+                    for i in range(n):
+                        value[i] += slope * Z[j, i] if sign * Z[j, i] > cut else np.nan
+                for i in range(n):
+                    totals[k, i] += 0.0 if np.isnan(value[i]) else value[i]
             first = last
+        for k in range(len(sums)):
+            for i in range(n):
+                sums[k, start + i], totals[k, i] = totals[k, i], 0.0
+
+
+@kernel
+def _face(faces: np.ndarray, row: int) -> tuple[int, float, float, float]:
+    return int(faces[row, 0]), faces[row, 1], faces[row, 2], faces[row, 3]

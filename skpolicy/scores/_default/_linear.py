@@ -25,7 +25,6 @@ from skpolicy.scores._default._terms import Term
 _SIZES = np.append(0, np.geomspace(1e-4, 10, 24))
 _SHARES = np.array([1, 0.3, 0.1, 0.03, 0.01, 0.001])
 _MAX_PASSES, _MAX_UPDATES = 12, 8
-_RUN = 4096
 
 
 class Family(NamedTuple):
@@ -60,7 +59,9 @@ def fit_linear(sample: Sample, families: Sequence[Family]) -> tuple[list[Box], f
                 break
         if _moved(gram, coef - start) < 0.1 * used * noise[0]:
             break
-    return [box for pair in zip(terms, coef.tolist(), strict=True) for box in scaled(*pair)], used
+    # A term that is slight beside both its own error and the fit would only slow predictions.
+    kept = coef**2 >= np.minimum(0.01 * noise / information, 1e-5 * coef[1:] @ coef[1:])
+    return [box for j in np.flatnonzero(kept) for box in scaled(terms[j], float(coef[j]))], used
 
 
 def _moved(gram: np.ndarray, step: np.ndarray) -> float:
@@ -76,7 +77,7 @@ def _sums(
     and a term gains nothing from a few wild outcomes.
     """
     parts, score, squares, pooled = 0, 0, 0, 0
-    for run in sample.runs(len(sample.y) // _RUN + 1):
+    for run in sample.runs(len(sample.y) // max(1400, 2 * len(coef)) + 1):
         design = evaluate(terms, len(coef), sample.scales, sample.X[run])
         errors, weights = sample.errors(coef @ design, run), sample.weights[run]
         pulls = weights * errors

@@ -116,14 +116,15 @@ class BlendedRegressor(BaseEstimator):
         columns = [j for j in columns if j < Z.shape[1] - self.n_baselines]
         if (n := len(sample.y)) < _MIN_ROWS_TO_BOOST or not columns:
             return linear
-        # What decides is worth more rows and boosters. A nuisance's errors are of second order.
+        # What decides is worth several boosters. A nuisance model's errors are of second order.
         decides = self.role in ("effect", "cost")
-        n = min(n, int(np.sqrt(n * (250_000 if decides else 50_000))))
-        blocks = list(sample.runs(min(max(n // 5000, 4 if decides else 6), 10), n))
+        blocks = list(sample.runs(min(max(n // 5000, 4 if decides else 6), 10)))
         if len(blocks) < 2:
             return linear
         n_boosters = sum(block.start < _ENOUGH_HELD_OUT for block in blocks) if decides else 1
         settings = _BOOSTING[self.role] | {"seed": self.random_state, "tol": 0 if decides else 1e-3}
+        # Many rows bear longer steps, and so fewer trees.
+        settings["learning_rate"] = min(settings["learning_rate"] * max(n / 10_000, 1) ** 0.25, 0.5)
         forests = boost(sample, columns, blocks, n_boosters, **settings)
         trees = np.concatenate(list(map(sample.predict, forests, blocks)))
         leverage = min(used / len(sample.y), 0.5)

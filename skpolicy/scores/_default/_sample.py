@@ -33,9 +33,9 @@ class Sample(NamedTuple):
         """Return the sum of `boxes` at each row of a `run`."""
         return evaluate(pack([boxes]), 1, self.scales, self.X[run])[0]
 
-    def runs(self, n_runs: int, n_rows: int | None = None) -> Iterator[slice]:
-        """Cut the first `n_rows` into about equal runs of whole clusters."""
-        edges = np.linspace(0, n_rows or len(self.y), n_runs + 1).astype(int)
+    def runs(self, n_runs: int) -> Iterator[slice]:
+        """Cut the rows into about equal runs of whole clusters."""
+        edges = np.linspace(0, len(self.y), n_runs + 1).astype(int)
         if self.starts is not None:
             edges = np.append(self.starts, len(self.y))[self.starts.searchsorted(edges)]
         return (slice(*pair) for pair in pairwise(np.unique(edges).tolist()))
