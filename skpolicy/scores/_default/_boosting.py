@@ -9,32 +9,18 @@ from skpolicy.scores._default._boxes import Box, Side
 from skpolicy.scores._default._sample import Sample, standardize
 
 _MAX_ROUNDS, _PATIENCE = 500, 10
-_MAX_COLUMNS = 200
 
 
 def boost(
-    sample: Sample, columns: list[int], blocks: list[slice], n_boosters: int, **settings: Any
+    sample: Sample, columns: list[int], blocks: list[slice], **settings: Any
 ) -> list[list[Box]]:
-    """Return the leaves of up to `n_boosters`, each fitted without one of the first `blocks`."""
+    """Return, for each of the `blocks`, the leaves of a booster fitted on the other rows."""
     y, weights, Z = sample.y, sample.weights, np.empty((len(sample.y), len(columns)), np.float32)
     for run in sample.runs(Z.size // 2**19 + 1):
-        Z[run] = standardize(sample.X[run], sample.scales)[:, columns]
-    if len(columns) > _MAX_COLUMNS:
-        seen, n_boosters = slice(blocks[0].stop, None), 1
-        best = _promising(Z[seen], y[seen], weights[seen])
-        Z, columns = Z[:, best], [columns[j] for j in best]
+        Z[run] = standardize(sample.X[run][:, columns], sample.scales[columns])
     settings["objective"] = "binary" if sample.logistic else "l2"
-    boosters = _train(Z, y, weights, level := sample.level, blocks[:n_boosters], **settings)
+    boosters = _train(Z, y, weights, level := sample.level, blocks, **settings)
     return [[Box(level, {}), *leaves(booster, columns)] for booster in boosters]
-
-
-def _promising(Z: np.ndarray, y: np.ndarray, weights: np.ndarray) -> np.ndarray:
-    """Return the columns that go most with y or with its spread."""
-    targets = np.array([y, abs(y)])
-    targets = weights * (targets - np.average(targets, 1, weights)[:, None])
-    targets = (targets / (np.linalg.norm(targets, axis=1, keepdims=True) + 1e-12)).astype(Z.dtype)
-    strength = [abs(targets @ part) / (part.std(axis=0) + 1e-3) for part in (Z, abs(Z))]
-    return np.sort(np.argsort(-np.max(strength, axis=(0, 1)), kind="stable")[:_MAX_COLUMNS])
 
 
 def _train(

@@ -8,7 +8,7 @@ from skpolicy.scores._default._boosting import leaves
 from skpolicy.scores._default._boxes import Box, Side, by_arm, pack, scaled
 from skpolicy.scores._default._regressor import BlendedRegressor
 from skpolicy.scores._default._sample import standardize
-from skpolicy.scores._default._terms import slopes, slopes_by_arm
+from skpolicy.scores._default._terms import interactions, slopes
 
 
 class Stack(BlendedRegressor):
@@ -20,8 +20,8 @@ class Stack(BlendedRegressor):
         scales = np.column_stack([old[k] for k in ("low_", "high_", "centre_", "scale_")])
         columns, last = list(range(len(scales))), len(scales) - 1
         arms = standardize(np.array([[0.0], [1.0]]), scales[last:])
-        interactions = slopes_by_arm(columns[:-1], last, 0.7 * arms)
-        terms = [[Box(1.0, {})], *slopes(columns), *interactions]
+        differences = interactions(columns[:-1], last, *0.7 * arms.ravel())
+        terms = [[Box(1.0, {})], *slopes(columns), *differences]
         linear, boosted = old["blend_"]
         parts = list(zip(terms, linear * old["coef_"], strict=False))
         for booster in old["boosters_"]:

@@ -13,7 +13,7 @@ from skpolicy.scores._default._boosting import boost
 from skpolicy.scores._default._boxes import Box, by_arm, evaluate, pack, scaled
 from skpolicy.scores._default._linear import Family, fit_linear
 from skpolicy.scores._default._sample import Sample, learn_scales, standardize
-from skpolicy.scores._default._terms import bends, slopes, slopes_by_arm
+from skpolicy.scores._default._terms import bends, interactions, pairs, promising, slopes
 
 # DR scores are mostly noise, so their trees are smaller and slower to admit a feature.
 _BOOSTING: dict[str, dict[str, Any]] = {
@@ -24,9 +24,9 @@ _BOOSTING: dict[str, dict[str, Any]] = {
 }
 _MIN_ROWS_TO_BOOST = 80
 _ENOUGH_HELD_OUT = 10_000
-_ENOUGH_FOR_SCALES = 20_000
-# The linear fit is cubic in its terms, so a family other than the slopes is left out if larger.
-_MAX_FAMILY = 300
+_HEAD = 20_000  # The rows that set the scales and choose the terms.
+# Time sets these limits on the columns that are paired, bent and boosted, and on the slopes by arm.
+_MAX_PAIRED, _MAX_BENT, _MAX_BOOSTED, _MAX_BY_ARM = 7, 80, 200, 500
 
 
 @parameters
@@ -70,7 +70,7 @@ class BlendedRegressor(BaseEstimator):
         if arms.shape[1] > 1:  # One more column lets the arms share what sets them off the control.
             treated = in_blocks(lambda block: block[:, n_shared:].sum(axis=1, keepdims=True), X)
             X, arms = Joined(X, treated), np.c_[arms, arms.sum(axis=1)]
-        head = X[:_ENOUGH_FOR_SCALES]
+        head = X[:_HEAD]
         scales = learn_scales(head)
         arms = standardize(arms, scales[n_shared:])
         target = self._learn_link(y, weights)
@@ -109,23 +109,15 @@ class BlendedRegressor(BaseEstimator):
         return (y - self.origin_) / self.unit_
 
     def _fit_boxes(self, sample: Sample, Z: np.ndarray, arms: np.ndarray) -> list[Box]:
+        """Fit to `sample`, whose first rows are `Z`. `arms` has each arm's last columns."""
         # Columns are taken in an order that follows from their values, so the user's cannot matter.
         keys = (np.random.default_rng(0).normal(size=len(Z)) @ Z).round(6)
         columns = [j for j in keys.argsort(kind="stable").tolist() if Z[:, j].any()]
-        linear, used = fit_linear(sample, self._families(columns, Z, arms, len(sample.y)))
+        linear, used = fit_linear(sample, self._families(sample, columns, Z, arms))
         columns = [j for j in columns if j < Z.shape[1] - self.n_baselines]
-        if (n := len(sample.y)) < _MIN_ROWS_TO_BOOST or not columns:
+        forests, blocks = self._fit_trees(sample, columns)
+        if not forests:
             return linear
-        # What decides is worth several boosters. A nuisance model's errors are of second order.
-        decides = self.role in ("effect", "cost")
-        blocks = list(sample.runs(min(max(n // 5000, 4 if decides else 6), 10)))
-        if len(blocks) < 2:
-            return linear
-        n_boosters = sum(block.start < _ENOUGH_HELD_OUT for block in blocks) if decides else 1
-        settings = _BOOSTING[self.role] | {"seed": self.random_state, "tol": 0 if decides else 1e-3}
-        # Many rows bear longer steps, and so fewer trees.
-        settings["learning_rate"] = min(settings["learning_rate"] * max(n / 10_000, 1) ** 0.25, 0.5)
-        forests = boost(sample, columns, blocks, n_boosters, **settings)
         trees = np.concatenate(list(map(sample.predict, forests, blocks)))
         leverage = min(used / len(sample.y), 0.5)
         share = trees_share(sample, sample.predict(linear, slice(len(trees))), trees, leverage)
@@ -133,16 +125,40 @@ class BlendedRegressor(BaseEstimator):
         return scaled(linear, 1 - share) + scaled(kept, share / len(forests))
 
     def _families(
-        self, columns: list[int], Z: np.ndarray, arms: np.ndarray, n: int
+        self, sample: Sample, columns: list[int], Z: np.ndarray, arms: np.ndarray
     ) -> list[Family]:
-        # Effects are expected to vary by about a third of their mean, which is itself in doubt.
-        size = np.hypot(self.origin_ / self.unit_, n**-0.5) / 3 if self.role == "effect" else 0.5
+        size, y = 0.5, sample.pulls(slice(len(Z)))
+        if self.role == "effect":  # It should vary by about a third of its mean, itself in doubt.
+            size = np.hypot(self.origin_ / self.unit_, len(sample.y) ** -0.5) / 3
         first = Z.shape[1] - arms.shape[1] - self.n_baselines
-        plain, special = [j for j in columns if j < first], [j for j in columns if j >= first]
-        families = [Family(slopes([j]), size) for j in special]
-        extras = [Family(list(bends(plain, Z)) if len(plain) <= _MAX_FAMILY else [], size / 3)]
-        for j in special if arms.size else []:
-            extras.append(Family(slopes_by_arm(plain, j, arms[:, j - first]), size / 5))
-        counts = np.cumsum([len(family.terms) for family in extras])
-        families += [f for f, count in zip(extras, counts, strict=True) if count <= 2 * _MAX_FAMILY]
-        return [Family(slopes(plain), size), *families]
+        plain, last = [j for j in columns if j < first], [j for j in columns if j >= first]
+        families = [Family(slopes(plain), size), *(Family(slopes([j]), size) for j in last)]
+        families.append(Family(list(bends(promising(Z, y, plain, _MAX_BENT), Z)), size / 3))
+        families.append(Family(list(pairs(promising(Z, y, plain, _MAX_PAIRED), Z)), size / 5))
+        if arms.size and last:
+            chosen = promising(Z, y, plain, _MAX_BY_ARM // len(last))
+            for j in last:
+                values = np.unique(arms[:, j - first])
+                families.append(Family(interactions(chosen, j, *values), size / 5))
+        return families
+
+    def _fit_trees(self, sample: Sample, columns: list[int]) -> tuple[list[list[Box]], list[slice]]:
+        """Return the boosters' leaves, and the rows that each held out."""
+        # What decides is worth several boosters. A nuisance model's errors are of second order.
+        decides, n = self.role in ("effect", "cost"), len(sample.y)
+        blocks = list(sample.runs(min(max(n // 5000, 4 if decides else 6), 10)))
+        if n < _MIN_ROWS_TO_BOOST or not columns or len(blocks) < 2:
+            return [], []
+        several = decides and len(columns) <= _MAX_BOOSTED
+        blocks = [block for block in blocks if block.start < (_ENOUGH_HELD_OUT if several else 1)]
+        if (
+            len(columns) > _MAX_BOOSTED
+        ):  # The rows that will judge the trees must not choose for them.
+            rows = slice(blocks[0].stop, blocks[0].stop + _HEAD)
+            Z, y = standardize(sample.X[rows], sample.scales), sample.pulls(rows)
+            columns = promising(Z, y, columns, _MAX_BOOSTED)
+        settings = _BOOSTING[self.role] | {"seed": self.random_state, "tol": 0 if decides else 1e-3}
+        # Many rows bear longer steps, and so fewer trees.
+        stride = max(n / (100_000 if decides else 10_000), 1) ** 0.25
+        settings["learning_rate"] = min(stride * settings["learning_rate"], 0.5)
+        return boost(sample, columns, blocks, **settings), blocks

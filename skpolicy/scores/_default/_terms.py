@@ -17,13 +17,22 @@ def slopes(columns: list[int]) -> list[Term]:
     return [[Box(0.0, {j: Side(1.0)})] for j in columns]
 
 
-def slopes_by_arm(columns: list[int], arm: int, values: np.ndarray) -> list[Term]:
-    """Return each column times the column `arm`, which takes two standardised `values`."""
-    low, high = values.min(), values.max()
+def interactions(columns: list[int], switch: int, below: float, above: float) -> list[Term]:
+    """Return each column times `below` or `above`, as the column `switch` is to its mean."""
     return [
-        [Box(0.0, {j: Side(low), arm: Side(high=0.0)}), Box(0.0, {j: Side(high), arm: Side(low=0)})]
+        [
+            Box(0.0, {j: Side(below), switch: Side(high=0.0)}),
+            Box(0.0, {j: Side(above), switch: Side(low=0.0)}),
+        ]
         for j in columns
     ]
+
+
+def pairs(columns: list[int], Z: np.ndarray) -> Iterator[Term]:
+    """Yield the interactions of all `columns`, which trees miss if neither matters alone."""
+    for switch in columns:
+        odds = np.sqrt(1 / np.mean(Z[:, switch] > 0) - 1)
+        yield from interactions([j for j in columns if j != switch], switch, -1 / odds, odds)
 
 
 def bends(columns: list[int], Z: np.ndarray) -> Iterator[Term]:
@@ -41,3 +50,15 @@ def bends(columns: list[int], Z: np.ndarray) -> Iterator[Term]:
                 Box(-knot / unit, {j: Side(1 / unit, low=knot)}),
                 Box(-level / unit, {j: Side(-slope / unit)}),
             ]
+
+
+def promising(Z: np.ndarray, y: np.ndarray, columns: list[int], count: int) -> list[int]:
+    """Return the `count` `columns` that go most with y or its spread, in their own order."""
+    if len(columns) <= count:
+        return columns
+    targets = np.array([y, abs(y)])
+    targets -= targets.mean(axis=1, keepdims=True)
+    targets /= np.linalg.norm(targets, axis=1, keepdims=True) + 1e-12
+    strength = sum(((targets @ part) ** 2).sum(0) / (part.var(0) + 1e-6) for part in (Z, abs(Z)))
+    best = np.argsort(-strength[columns].round(6), kind="stable")[:count]
+    return [columns[place] for place in np.sort(best)]
