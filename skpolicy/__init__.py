@@ -17,9 +17,10 @@ _HOMES = {
         "compare",
         "diagnose_rank_cut",
         "evaluate",
+        "evaluate_by",
         "make_welfare_scorer",
     ],
-    "plots": ["BudgetCoverageDisplay", "BudgetCurveDisplay", "RankCutDisplay"],
+    "plots": ["BudgetCoverageDisplay", "BudgetCurveDisplay", "EffectsDisplay", "RankCutDisplay"],
     "datasets": [],
     "distributed": [],
 }

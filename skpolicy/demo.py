@@ -8,11 +8,11 @@ import argparse
 from collections.abc import Sequence
 from importlib.util import find_spec
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
-from sklearn.model_selection import GroupShuffleSplit
-from sklearn.pipeline import Pipeline, make_pipeline
+from sklearn.pipeline import make_pipeline
 
 from skpolicy.evaluation import budget_curve, compare, evaluate
 from skpolicy.plots import BudgetCurveDisplay
@@ -22,21 +22,18 @@ from skpolicy.scores import DRScores, make_target
 __all__ = ["main"]
 
 _BUDGET, _COVERAGE = 0.40, 0.25
+_SIZES = {"none": 0.0, "small": 0.5, "medium": 1.5, "large": np.inf}  # Each one's largest sum.
 
 _STORY = """\
-Thornton (2008) offered people in rural Malawi, at random, a small sum to collect
-their HIV test result. Who should get the offer, with ${budget:.2f} a head to spend and
-at least {coverage:.0%} to reach?
-
-Welfare is extra results collected per head. The sum was paid only to those who
-came, so its expected cost is learned too. We learn from the age and distance of
-{train:,} people, and judge on {test:,} people in other villages. Two covariates say
-little of who responds, so see whether targeting beats a simple rule at all.
+Thornton (2008) offered {people:,} people in rural Malawi nothing, or a sum of random
+size, for collecting their HIV test result. The sum was paid only to those who came.
+With ${budget:.2f} a head to spend and at least {coverage:.0%} to reach, who should be
+offered how much? Welfare is the extra results collected per head.
 """
 
 
 def main(argv: Sequence[str] | None = None) -> None:
-    """Learn three policies from Thornton's trial, and print what they are worth.
+    """Print what choosing the size of Thornton's incentive is worth, under three policies.
 
     Parameters
     ----------
@@ -45,26 +42,28 @@ def main(argv: Sequence[str] | None = None) -> None:
     """
     picture = _parse(argv)
     X, y, village = _load_trial()
-    train, test = next(GroupShuffleSplit(test_size=0.5, random_state=0).split(X, groups=village))
-    held_out = {"X": X.iloc[test], "y": y.iloc[test], "groups": village[test]}
-    story = _STORY.format(budget=_BUDGET, coverage=_COVERAGE, train=len(train), test=len(test))
-    print(story, flush=True)
+    print(_STORY.format(people=len(X), budget=_BUDGET, coverage=_COVERAGE))
+    trial = y.groupby("treatment", observed=True).mean().rename_axis(None)
+    trial.insert(0, "offer up to", _SIZES.values())
+    _show("The trial", trial.set_axis(["offer up to", "share who came", "paid a head"], axis=1))
 
+    # A yes-or-no offer leaves its size to chance, and reaches as many people as the budget allows.
+    sizes = y["treatment"].value_counts(sort=False).to_numpy()[1:]
+    chances = sizes * _BUDGET / y["cost"].sum()
+    rules: dict[str, Any] = {"yes or no": np.tile([1 - chances.sum(), *chances], (len(X), 1))}
     stage = DRScores(cost_model="auto", random_state=0)
-    table = stage.fit_transform(X.iloc[train], y.iloc[train], groups=village[train])
-    pipes: dict[str, Pipeline] = {
-        policy.__name__: make_pipeline(stage, policy(_BUDGET, _COVERAGE).fit(table))
-        for policy in (GLCPolicy, RankCutPolicy, ExactPolicy)
-    }
-    columns = ["treated_share", "spend", "welfare", "std_error"]
-    _show("The three policies", compare(pipes, **held_out)[columns])
-    glc = pipes["GLCPolicy"]
-    print(f"GLCPolicy in full. {evaluate(glc, **held_out)}\n")
+    for policy in GLCPolicy, RankCutPolicy, ExactPolicy:
+        rules[policy.__name__] = make_pipeline(stage, policy(_BUDGET, _COVERAGE))
+    options: dict[str, Any] = {"cv": 5, "groups": village}
+    found = compare(rules, X, y, **options)
+    found = found.drop(columns=["std_error", "difference_std_error"])
+    found.columns = ["welfare", "spend", "reached", "gain", "95% from", "to"]
+    _show("Choosing the size against a yes-or-no offer, on held-out villages", found)
+    print(f"GLCPolicy in full. {evaluate(rules['GLCPolicy'], X, y, **options)}")
 
-    budgets = np.arange(3, 13) / 10
-    curve = budget_curve(glc, **held_out, budgets=budgets, cv="prefit", baseline=True)
-    _show("Other budgets", curve.set_index("budget")[[*columns, "baseline_welfare"]].iloc[::3])
     if picture:
+        budgets = np.arange(2, 21) / 20
+        curve = budget_curve(rules["GLCPolicy"], X, y, budgets=budgets, baseline=True, **options)
         display = BudgetCurveDisplay(curve).plot()
         display.ax_.set(xlabel="Budget per head ($)", ylabel="Extra results collected per head")
         display.ax_.figure.savefig(picture)  # type: ignore[union-attr]
@@ -88,12 +87,13 @@ def _load_trial() -> tuple[pd.DataFrame, pd.DataFrame, np.ndarray]:
     from causaldata import thornton_hiv
 
     trial = thornton_hiv.load_pandas().data.dropna(subset=["got", "any", "tinc", "villnum"])
-    y = make_target(trial["got"], trial["any"], cost=trial["tinc"] * trial["got"])
+    size = pd.cut(trial["tinc"], [-np.inf, *_SIZES.values()], labels=list(_SIZES))
+    y = make_target(trial["got"], size, control="none", cost=trial["tinc"] * trial["got"])
     return trial[["age", "distvct"]], y, trial["villnum"].to_numpy()
 
 
 def _show(title: str, table: pd.DataFrame) -> None:
-    print(f"{title}\n\n{table.round(3).to_string()}\n")
+    print(f"{title}\n\n{table.round(3).to_string()}\n", flush=True)
 
 
 if __name__ == "__main__":

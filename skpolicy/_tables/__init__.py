@@ -15,9 +15,11 @@ from ._covariates import (
     find_kind,
     is_missing,
     is_usual_marker,
+    read_groups,
     read_labels,
     read_numbers,
 )
+from ._decisions import read_decisions
 from ._dr_scores import EvaluationScores, Outcomes, dr_scores, dr_spend
 from ._frames import as_fitted, as_frame, has_names
 from ._labels import as_labels, find_labels, respell
@@ -41,4 +43,4 @@ from ._score_table import (
     read_nuisance,
     score_columns,
 )
-from ._target import Target, make_target, names_treatment, read_decisions, read_target
+from ._target import Target, make_target, names_treatment, read_target

@@ -6,12 +6,21 @@ may hold *markers*: text such as "." or "refused" in the place of a value.
 
 import warnings
 from collections.abc import Collection, Hashable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skpolicy._tables._columns import NUMERIC_KINDS, USUAL_MARKERS, as_column, refuse_rows
-from skpolicy._tables._labels import TRUTHS, as_text, factorize, identity
+from skpolicy._tables._columns import (
+    NUMERIC_KINDS,
+    USUAL_MARKERS,
+    as_column,
+    check_aligned,
+    listed,
+    refuse_rows,
+)
+from skpolicy._tables._frames import as_frame
+from skpolicy._tables._labels import TRUTHS, as_text, factorize, find_labels, identity
 
 MISSING = "<missing>"
 MANY_LABELS = 64
@@ -38,6 +47,25 @@ def read_labels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
 def is_missing(column: pd.Series) -> np.ndarray:
     """Mark the cells that are missing or blank."""
     return column.isna().to_numpy() if column.dtype.kind in "biufmM" else factorize(column)[0] < 0
+
+
+def read_groups(by: Any, X: Any) -> tuple[np.ndarray, pd.Index]:
+    """Return each row's code and the groups' labels, from a column of `X` or from labels."""
+    frame = as_frame(X)
+    if isinstance(by, str):
+        if (place := find_labels([by], list(frame))[0]) < 0:
+            raise ValueError(f"by={by!r} is not a column of X, which has {listed(frame, 20)}.")
+        by = frame.iloc[:, place]
+    else:
+        check_aligned(X=X if isinstance(X, pd.DataFrame) else range(len(frame)), by=by)
+    column = as_column(by, "by", allow_missing=True)
+    if column.dtype.kind == "f" and column.nunique() > 20 and (column.astype(float) % 1 > 0).any():
+        column = pd.qcut(column.astype(float), 10, duplicates="drop")
+    codes, labels = factorize(column)
+    index = pd.Index(
+        labels + [MISSING] * bool((codes < 0).any()), name=column.name, tupleize_cols=False
+    )
+    return np.where(codes < 0, len(labels), codes), index
 
 
 def find_kind(column: pd.Series) -> tuple[str, list[str]]:

@@ -14,7 +14,6 @@ from skpolicy._tables._columns import (
     check_aligned,
     has_index,
     listed,
-    refuse_rows,
 )
 from skpolicy._tables._frames import as_frame
 from skpolicy._tables._labels import TRUTHS, as_labels, find_labels, identity
@@ -169,38 +168,6 @@ def read_target(y: Any, treatment: Any = None) -> Target:
     raise ValueError(f"y must hold the outcome, then the treatment; got columns {names}. {_REMEDY}")
 
 
-def read_decisions(
-    decisions: Any, name: str, X: Any, arms: Sequence[Hashable] | None
-) -> np.ndarray:
-    """Return each row's share of each arm under a rule from elsewhere."""
-    column = as_column(decisions, name)
-    check_aligned(
-        **{
-            "X": X if has_index(X) else range(len(as_frame(X))),
-            name: column if has_index(decisions) else column.to_numpy(),
-        }
-    )
-    if arms is None and column.dtype.kind in "biuf":
-        rule = f"{name} must hold decisions: 0, 1, or a chance between them"
-        refuse_rows(~column.astype(float).between(0, 1).to_numpy(), column, rule, "Correct")
-        return column.to_numpy(float)[:, None]
-    labels = as_labels(column, name)
-    found = labels.categories.tolist()
-    if arms is None:
-        return _yes_or_no(found, None, name)[labels.codes, None].astype(float)
-    by_name, by_code = find_labels(found, arms), find_labels(found, range(len(arms)))
-    if (by_name >= 0).all() and (by_code >= 0).all() and (by_name != by_code).any():
-        raise ValueError(
-            f"{name} may hold the arms' codes or their names, {listed(arms)}, which disagree. "
-            "Give the arms names that are no numbers."
-        )
-    codes = (by_code if (by_code >= 0).all() else by_name)[labels.codes]
-    refuse_rows(
-        codes < 0, column, f"{name} must hold the arms {listed(arms)} or their codes", "Correct"
-    )
-    return np.eye(len(arms))[codes, 1:]
-
-
 def _validate(
     outcome: Any,
     treatment: Any,
@@ -220,7 +187,7 @@ def _validate(
     elif control is not None:
         others = list(found)
         arms = (others.pop(_place("control", control, found)), *others)
-    codes = _yes_or_no(found, treated, name) if arms is None else find_labels(found, arms)
+    codes = yes_or_no(found, treated, name) if arms is None else find_labels(found, arms)
     codes = codes.astype(np.int64)[labels.codes]
     if cost is not None:
         spend = as_column(cost, "cost", allow_missing=True)
@@ -247,7 +214,7 @@ def _as_outcome(outcome: Any) -> np.ndarray:
     return as_numbers(column, "outcome")
 
 
-def _yes_or_no(labels: list[Hashable], treated: Any, name: str) -> np.ndarray:
+def yes_or_no(labels: list[Hashable], treated: Any, name: str) -> np.ndarray:
     """Return 1 for the label of the treated, and 0 for the other."""
     if len(labels) > 2:
         raise ValueError(

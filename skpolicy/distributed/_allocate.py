@@ -105,7 +105,7 @@ def allocate(
     if not size:
         raise ValueError("ddf has no rows. Check the filter that selected them.")
     totals = decider.totals(size, by_label, **given)
-    constraints, labels = check_constraints(*totals)
+    constraints, labels = check_constraints(*totals[:3])
     sizes = [by_label[label] for label in labels]
     sizes.append(size - sum(sizes))
     population = DaskPopulation(scored.coded(labels), labels, np.array(sizes), seed)

@@ -2,6 +2,7 @@
 
 from skpolicy._compatibility import publish
 
+from ._by_group import evaluate_by
 from ._compare import compare
 from ._curve import budget_curve
 from ._estimate import check_alpha
@@ -18,6 +19,7 @@ __all__ = [
     "compare",
     "diagnose_rank_cut",
     "evaluate",
+    "evaluate_by",
     "make_welfare_scorer",
 ]
 

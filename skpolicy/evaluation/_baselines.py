@@ -43,12 +43,11 @@ class _Baselines:
         self.cheapest, self.thrifty = rows.estimate(most, rows.net), plan(fewest)
         sizes, floors = cohort.segment_sizes, totals.min_treated_by_segment
         quota = units.per_row({k: floor / max(sizes[k], 1) for k, floor in floors.items()})[:, None]
+        floor = min(totals.min_treated / self.people, self.thrifty.treated.value)
         self.corners: dict[_Corner, _Plan] = {}
         for arm, only in enumerate(np.eye(ones.shape[1])):
             quotas, everybody = (plan(Decision(share * only * ones)) for share in (quota, 1))
-            self.corners[arm, False] = _mix(
-                quotas, everybody, "treated", totals.min_treated / self.people
-            )
+            self.corners[arm, False] = _mix(quotas, everybody, "treated", floor)
             self.corners[arm, True] = everybody
 
     def lottery(self, first: _Corner, second: _Corner) -> Estimate:

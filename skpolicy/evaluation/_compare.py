@@ -34,8 +34,8 @@ def compare(
     ----------
     estimators : dict
         Name to policy, Pipeline or search. The first is the reference. An array with a decision
-        for each row of X stands for a rule from elsewhere: 0 and 1 or a chance between them, or
-        with several arms their codes or names. Its costs are those of the first estimator.
+        for each row of X stands for a rule from elsewhere: what ``predict`` or ``predict_proba``
+        would return, or the arms' names. Its costs are those of the first estimator.
     X, y, alpha, groups, sample_weight, cv, n_jobs, random_state
         As in `evaluate`.
 

@@ -98,7 +98,7 @@ def hold_out(
     )
     arms, weights = outcomes.arms(), outcomes.weights
     warn_if_out_of_fold(X)
-    remarks, factor = [], 1.0
+    remarks, factor, people = [], 1.0, weights
     if prefit:
         rows, stages = [np.arange(len(arms))], {_key(stage): stage for stage, _ in parts}
         by_stage = {key: stage.transform(X) for key, stage in stages.items()}
@@ -107,7 +107,9 @@ def hold_out(
         flags = [stage.learns or decider.learns_from_y for stage, decider in parts]
         learns = any(flags) or any(map(is_search, estimators))
         splits = make_splits(cv, X, arms, clusters, random_state, learns)
-        fit = partial(_fit_fold, estimators, X, y, clusters, weights)
+        # A fold stands for the population, as weighted rows do, so rounding does not bind it.
+        people = np.ones(len(arms)) if weights is None else weights
+        fit = partial(_fit_fold, estimators, X, y, clusters, weights, people)
         fits = Parallel(n_jobs, return_as="generator")(delayed(fit)(split) for split in splits)
         rows, scored = [test for _, test in splits], list(progress(fits, "folds", len(splits)))
         if learns and train_on_each_other(splits):
@@ -132,7 +134,7 @@ def hold_out(
     draws = Draws(list(map(len, rows)), valued.weights, ids, factor)
 
     cohorts = [
-        [each.decider.read(each.table, None if weights is None else weights[test]) for each in fold]
+        [each.decider.read(each.table, None if people is None else people[test]) for each in fold]
         for fold, test in zip(scored, rows, strict=True)
     ]
     first = next((i for i, each in enumerate(scored[0]) if is_score_table(each.table)), 0)
@@ -188,12 +190,13 @@ def _fit_fold(
     y: Any,
     clusters: np.ndarray | None,
     weights: np.ndarray | None,
+    people: np.ndarray | None,
     split: Split,
 ) -> list[_Scored]:
     """Fit every estimator on a fold's training rows. Those that share a stage share its fit."""
     train, test = split
     X_test, X, y = _safe_indexing(X, test), _safe_indexing(X, train), _safe_indexing(y, train)
-    groups, weights = (None if values is None else values[train] for values in (clusters, weights))
+    groups, weights, people = (None if v is None else v[train] for v in (clusters, weights, people))
     parts = [None if is_search(each) else split_estimator(each) for each in estimators]
     wanted = {_key(part[0]) for part in parts if part and part[1].needs_training}
     fits: dict[tuple[int, ...], tuple[Stage, Any, Any]] = {}
@@ -209,7 +212,7 @@ def _fit_fold(
             )
             fits[key] = stage, table, stage.transform(X_test)
         stage, table, held_out = fits[key]
-        training = (table, y, weights) if part[1].needs_training else None
+        training = (table, y, people) if part[1].needs_training else None
         found.append(_Scored(stage, part[1].unfitted(), held_out, training))
     return found
 

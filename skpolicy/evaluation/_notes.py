@@ -39,7 +39,11 @@ def thin_evidence(
         ]
     squares = welfare.terms**2
     top = np.partition(squares, -_HANDFUL)[-_HANDFUL:].sum()
-    if top > squares.sum() / 2 and np.sqrt(top) > 1e-9 * draws.n_rows * abs(welfare.value):
+    # Even normal outcomes give a handful the larger share, if few rows are treated.
+    unusual_share = 0.5 + 10 / max(int(np.count_nonzero(chosen)), 1)
+    if top > unusual_share * squares.sum() and np.sqrt(top) > 1e-9 * draws.n_rows * abs(
+        welfare.value
+    ):
         return [
             f"Just {_HANDFUL} rows make up {top / squares.sum():.0%} of the variance of welfare, "
             "so the intervals may be far too narrow. Value the policy on more rows, or cap extreme "

@@ -1,11 +1,12 @@
-"""Pictures of budget curves and of the rank-and-cut diagnostic. Drawing needs matplotlib."""
+"""Pictures of what evaluation finds, and of rules. Drawing needs matplotlib."""
 
 from skpolicy._compatibility import publish
 
 from ._budget_coverage import BudgetCoverageDisplay
 from ._curve import BudgetCurveDisplay
+from ._effects import EffectsDisplay
 from ._rank_cut import RankCutDisplay
 
-__all__ = ["BudgetCoverageDisplay", "BudgetCurveDisplay", "RankCutDisplay"]
+__all__ = ["BudgetCoverageDisplay", "BudgetCurveDisplay", "EffectsDisplay", "RankCutDisplay"]
 
-publish(__name__, BudgetCoverageDisplay, BudgetCurveDisplay, RankCutDisplay)
+publish(__name__, BudgetCoverageDisplay, BudgetCurveDisplay, EffectsDisplay, RankCutDisplay)

@@ -298,12 +298,15 @@ class BasePolicy(BaseEstimator):
     ) -> Totals:
         """Return the constraints on a batch, with the totals given in place of the policy's."""
         floors = self._floors(segment_sizes)
-        budget, floor, counts = to_totals(self.budget, self.coverage, floors, people, segment_sizes)
+        totals = to_totals(self.budget, self.coverage, floors, people, segment_sizes)
+        budget = totals.total_budget
         if total_budget is not None:
             budget = check_number("total_budget", total_budget)
         if min_treated is not None:
-            floor = check_count("min_treated", min_treated)
-        return Totals(budget * (1 - self._reserve), floor, counts)
+            totals = totals._replace(
+                min_treated=check_count("min_treated", min_treated), unrounded=None
+            )
+        return totals._replace(total_budget=budget * (1 - self._reserve))
 
     def _shares_under(self, cohort: Cohort, reserve: float) -> np.ndarray:
         self._reserve = reserve

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Hashable
+from contextlib import suppress
 from dataclasses import replace
 from functools import cached_property
 from typing import Any, NamedTuple
@@ -44,7 +45,8 @@ class Cohort:
 
     `units` hold effects net of the `cost_price`, and `gross` those that were read from `table`.
     Solvers count whole people: a row stands for `sizes` of them, `scale` to a unit of its weight.
-    Only the cohort that a policy is fitted on has `outcomes`.
+    Weights that are `divided`, or are not whole numbers, get a huge scale. Only the cohort that a
+    policy is fitted on has `outcomes`.
     """
 
     def __init__(
@@ -53,6 +55,7 @@ class Cohort:
         weights: np.ndarray | None = None,
         cost_price: float = 0.0,
         table: Any = None,
+        divided: bool = False,
     ) -> None:
         self.gross = self.units = gross
         if cost_price:
@@ -60,8 +63,8 @@ class Cohort:
         self.cost_price, self.table, self.size = cost_price, table, len(gross.effect)
         self.outcomes: Outcomes | None = None
         self.given_weights, self.weights, self.sizes, self.scale = weights, None, None, 1.0
-        if weights is not None and (weights != 1).any():
-            if (weights % 1).any() or weights.sum() > _MOST_PEOPLE:
+        if weights is not None and (divided or (weights != 1).any()):
+            if divided or (weights % 1).any() or weights.sum() > _MOST_PEOPLE:
                 self.scale = 2.0 ** math.floor(math.log2(_MOST_PEOPLE / weights.sum()))
             self.sizes = np.rint(weights * self.scale).astype(np.int64)
             self.weights = weights / weights.mean()
@@ -105,6 +108,12 @@ class Cohort:
         try:
             allocation = solve(*self._pose(totals, order))
         except InfeasibleError as error:
+            if self.given_weights is not None and self.scale == 1:
+                # Weights stand for a population, in which a floor need not be rounded up.
+                fine = Cohort(self.gross, self.given_weights, self.cost_price, divided=True)
+                if fine.scale > 1:
+                    with suppress(InfeasibleError):
+                        return fine.assign(solve, totals.finer(int(fine.scale)), order)
             raise restate(error, totals, self.people, self.scale) from None
         (assignment,) = allocation.assignment
         if order is not None:
@@ -139,12 +148,12 @@ class Cohort:
     def _pose(self, totals: Totals, order: np.ndarray | None) -> tuple[Population, Constraints]:
         labels = tuple(totals.min_treated_by_segment)
         if order is None and labels in self._populations:
-            return self._populations[labels], check_constraints(*totals)[0]
+            return self._populations[labels], check_constraints(*totals[:3])[0]
         effect, cost, segment, arms = self.units if order is None else self.units.take(order)
         if arms is None:
             effect, cost = effect[:, 0], cost[:, 0]
         sizes = self.sizes if order is None or self.sizes is None else self.sizes[order]
-        budget, floor, floors = totals
+        budget, floor, floors, _ = totals
         problem = pose(effect, cost, budget, floor, segment if floors else None, floors, sizes)
         if order is None:
             self._populations[labels] = problem[0]

@@ -10,11 +10,18 @@ from skpolicy.solvers import InfeasibleError, NoFeasibleCutError, count_for
 
 
 class Totals(NamedTuple):
-    """The constraints on one batch of rows."""
+    """The constraints on one batch of rows. `unrounded` holds the floors before rounding up."""
 
     total_budget: float
     min_treated: int
     min_treated_by_segment: dict[Hashable, int]
+    unrounded: tuple[float, dict[Hashable, float]] | None = None
+
+    def finer(self, parts: int) -> "Totals":
+        """Return the constraints when each person counts as so many `parts`."""
+        floor, floors = self.unrounded or self[1:3]  # type: ignore[misc]
+        by_segment = {label: count_for(count, parts) for label, count in floors.items()}
+        return Totals(self.total_budget * parts, count_for(floor, parts), by_segment)
 
 
 def check_limits(budget: Any, coverage: Any, segment_coverage: Any) -> None:
@@ -92,6 +99,7 @@ def to_totals(
         inf if budget is None else float(budget) * people,
         count_for(coverage, people),
         {label: count_for(share, segment_sizes[label]) for label, share in floors.items()},
+        (coverage * people, {k: share * segment_sizes[k] for k, share in floors.items()}),
     )
 
 

@@ -177,6 +177,30 @@ def test_compare_pairs_the_rows_and_uses_one_set_of_scores():
     assert found.loc["twin"].tolist() == found.loc["small"].tolist()
 
 
+def test_an_array_of_decisions_is_a_rival():
+    X, y = scores()
+    today, policy = X["cost"] < 1, GLCPolicy(0.4, scope="unit").fit(X)
+    rules = {"today": today, "words": np.where(today, "Yes", "No"), "chances": np.c_[~today, today]}
+    found = compare(rules | {"new": policy}, X, y)
+    expected = [(today * values).mean() for values in (y, X["cost"], 1)]
+    for name in rules:
+        assert found.loc[name, ["welfare", "spend", "treated_share"]].tolist() == pytest.approx(
+            expected
+        )
+    assert found.loc["new", "difference_std_error"] == pytest.approx(
+        stats.sem((policy.predict(X) - today) * y)
+    )
+    assert compare(rules, X, y).equals(found[:3])
+    for rule, message in [
+        (2 * today, "must hold decisions"),
+        (today[::-1], "indexes of X and estimators"),
+        ([0, 1], "has 2"),
+        (np.ones((1000, 2)), "must sum to 1"),
+    ]:
+        with pytest.raises(ValueError, match=message):
+            compare({"today": rule, "new": policy}, X, y)
+
+
 def test_net_welfare_finds_the_known_best_budget():
     # Effects are uniform on (0, 2) and all cost 1, so a quarter are worth more than 1.5.
     X = np.random.default_rng(0).uniform(0, 2, (4000, 1))
