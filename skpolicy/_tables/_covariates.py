@@ -6,6 +6,7 @@ may hold *markers*: text such as "." or "refused" in the place of a value.
 
 import warnings
 from collections.abc import Collection, Hashable
+from datetime import timedelta
 
 import numpy as np
 import pandas as pd
@@ -163,3 +164,16 @@ def _read_text(column: pd.Series, kind: str, markers: set[str]) -> np.ndarray:
     rule = f"Column {column.name!r} of X must hold {what}, as it did in fit"
     refuse_rows(wrong[codes], column, rule, "Convert")
     return values.to_numpy()[codes]
+
+
+def find_unit(column: pd.Series) -> str:
+    """Return what must be printed after a value that `read_numbers` has converted, if anything."""
+    if column.dtype.kind in "biuf":
+        return ""
+    cell = column.iloc[column.notna().to_numpy().argmax()]
+    return "days" if isinstance(cell, timedelta) else "UTC" * bool(getattr(cell, "tzinfo", None))
+
+
+def is_ordered(column: pd.Series) -> bool:
+    """Tell whether the labels of `column` have a declared order, which `read_labels` keeps."""
+    return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.dtype.ordered)
