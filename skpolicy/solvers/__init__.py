@@ -22,6 +22,9 @@ from ._problem import (
     spend_limit,
 )
 from ._rank_cut import allocate_rank_cut, solve_rank_cut
+from ._tree._cuts import Cuts, Feature
+from ._tree._options import Node
+from ._tree._solve import solve_tree
 
 __all__ = [
     "Allocation",
