@@ -9,7 +9,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "solvers": ["InfeasibleError", "NoFeasibleCutError", "SearchLimitWarning"],
     "scores": ["DRScores", "make_target"],
-    "policies": ["ExactPolicy", "GLCPolicy", "RankCutPolicy"],
+    "policies": ["ExactPolicy", "GLCPolicy", "RankCutPolicy", "TreePolicy"],
     "evaluation": [
         "PolicyReport",
         "RankCutDiagnostic",
@@ -19,7 +19,7 @@ _HOMES = {
         "evaluate",
         "make_welfare_scorer",
     ],
-    "plots": ["BudgetCoverageDisplay", "BudgetCurveDisplay", "RankCutDisplay"],
+    "plots": ["BudgetCoverageDisplay", "BudgetCurveDisplay", "RankCutDisplay", "TreeDisplay"],
     "datasets": [],
     "distributed": [],
 }
