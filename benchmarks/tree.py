@@ -39,6 +39,7 @@ def noisy_scores(n, n_features, n_values=32, n_arms=1):
 
 
 def speed():
+    TreePolicy(**LIMITS["both"]).fit(noisy_scores(2000, 5))  # Compile.
     unit = argsort_seconds(1_000_000)
     print(f"One argsort takes {1000 * unit:.1f} ms.")
     header(
@@ -57,7 +58,7 @@ def speed():
         (3, 100_000, 10, 32, 1, "both"),
     ]:
         X, policy = noisy_scores(*shape), TreePolicy(max_depth=depth, **LIMITS[limits])
-        if (taken := timed(policy.fit, X)[1]) < 1 or shape[2:] == [32, 1] and depth == 2:
+        if (taken := timed(policy.fit, X)[1]) < 1:
             taken = seconds(policy.fit, X)
         n, n_features, n_values, n_arms = shape
         case = depth, f"{n:,}", n_features, n_values or "continuous", n_arms, limits

@@ -71,7 +71,7 @@ class TreeDisplay(Display):
         return cls(policy.leaves_).plot(ax)
 
     def plot(self, ax: Axes | None = None) -> Self:
-        """Draw the rule. A condition too long for its box is cut short; `export_text` has it all.
+        """Draw the rule. A condition too long for its box loses its middle.
 
         Parameters
         ----------
@@ -98,7 +98,7 @@ class TreeDisplay(Display):
             ax.figure.set_size_inches(*size)  # type: ignore[union-attr]
         ax.set(xlim=(0, last + 0.5), ylim=(len(leaves) - 0.5, -0.5), xticks=[], yticks=[])
         ax.set_frame_on(False)
-        shrink = 1 if is_own else min(1, *(ax.bbox.size / ax.figure.dpi / size))
+        shrink = 1 if is_own else min(1, *(ax.bbox.size / (size * ax.figure.dpi)))
         ax.xaxis.label.set(color="grey", fontsize=9 * shrink)
 
         def box(x: float, y: Any, text: str, colour: Any = "white") -> None:
@@ -120,7 +120,9 @@ class TreeDisplay(Display):
 
 
 def _wrap(text: str) -> str:
-    return textwrap.fill(text, _CHARACTERS, max_lines=_LINES, placeholder=" …")
+    """Break `text` into lines. Its end stays, since that holds the threshold."""
+    lines = textwrap.wrap(text, _CHARACTERS)
+    return "\n".join(lines if len(lines) <= _LINES else [*lines[: _LINES - 3], "…", *lines[-2:]])
 
 
 def _verdict(leaf: Any) -> str:

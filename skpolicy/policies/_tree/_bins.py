@@ -54,7 +54,7 @@ def _round_quantiles(
 def _bin_labels(codes: np.ndarray, sizes: np.ndarray, gains: np.ndarray, max_bins: int) -> Feature:
     """Try every set of a few labels. Of many, try each alone, and the best k for every k."""
     people = np.bincount(codes, sizes)
-    n = min(np.count_nonzero(people), max_bins)
+    n = min(int(np.count_nonzero(people)), max_bins)
     # The rarest labels share the last bin.
     bins = np.argsort(np.argsort(-people, kind="stable")).clip(max=n - 1)[codes]
     if n - 1 <= np.log2(max_bins):

@@ -50,7 +50,7 @@ class Column:
 def find_column(name: str, cells: Any) -> tuple[Column, np.ndarray]:
     """Return how to read a column, and its values."""
     kind, markers = find_kind(cells)
-    if kind in ("label", "boolean") and not markers:
+    if kind in ("label", "boolean"):
         codes, labels = read_labels(cells)
         return Column(name, "label", tuple(labels)), codes
     values = read_numbers(cells, kind, markers)

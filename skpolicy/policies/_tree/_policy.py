@@ -16,7 +16,7 @@ from skpolicy._tables import Target, as_fitted, as_frame, has_names, is_number
 from skpolicy.policies._base import ATTRIBUTES, LIMITS, SETTINGS, BasePolicy
 from skpolicy.policies._cohort import Cohort, Decision
 from skpolicy.policies._limits import Totals
-from skpolicy.policies._tree._features import find_features
+from skpolicy.policies._tree._features import find_features, require_effect
 from skpolicy.policies._tree._growing import describe_leaves, grow
 from skpolicy.policies._tree._rule import Rule, columns_of, decide, write_rule
 from skpolicy.solvers import Allocation, check_count, check_number
@@ -28,8 +28,8 @@ class TreePolicy(BasePolicy):
     """Treat by the best shallow decision tree within the budget and the floor.
 
     The constraints hold on the rows of `fit`, and on average on new rows like them. Depths 1 and 2
-    are always solved with a proof. Past the rows' one pass for each pair of features, time grows
-    with the number of cuts to the power of the depth.
+    are always solved with a proof. Depth 2 takes time O(rows × features² + cuts² log cuts), and
+    depth 3 at least O(cuts³).
 
     X holds the effects, the costs and the features. A tree guesses none of them by position: in an
     array, name them as in ``effect="x0", cost="x1"``.
@@ -183,7 +183,7 @@ class TreePolicy(BasePolicy):
             )
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
-        find_features(as_frame(X), self.features, self.effect, self.cost)  # Before any guess.
+        require_effect(list(as_frame(X)), self.effect)
         if y is None and self.learn_from == "y":
             raise ValueError("learn_from='y' requires y to be passed, but the target y is None.")
         super()._fit(X, y, sample_weight)

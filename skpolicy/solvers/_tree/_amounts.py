@@ -13,7 +13,7 @@ from skpolicy.solvers._problem import spend_limit
 
 # The absolute values add up to at most this, and so do the costs.
 RANGE = 2.0**61
-# Treating everybody is charged this share of all gains, so that of two equal trees the cheaper wins.
+# Treating everybody is charged this share of all gains, so the cheaper of two equal trees wins.
 THRIFT = 2.0**-36
 # Up to this many units, each is rounded on its own: a row of size 3 is then exactly three rows.
 _FEW = 2**19

@@ -10,6 +10,7 @@ import math
 import time
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from functools import partial
 from itertools import count, islice
 
 import numpy as np
@@ -42,7 +43,8 @@ class _LimitError(Exception):
 class Search:
     """The best `tree` so far, which is None until one is feasible.
 
-    Once a depth is done, no tree is worth more than `target`, unless it is below `open_bound`.
+    A better tree must be worth more than `target`. Depths 1 and 2 are searched in full at the
+    start, and no tree that `deepen` leaves unseen is worth more than `open_bound`.
     """
 
     def __init__(self, cuts: Cuts, amounts: Amounts, min_leaf: int, depth: int) -> None:
@@ -74,7 +76,7 @@ class Search:
         return bound / self.amounts.scale
 
     def improves(self, totals: np.ndarray) -> bool:
-        """Tell whether a tree with these `totals` is feasible and the best yet. If so, aim higher."""
+        """Tell whether these `totals` are feasible and the best yet. If so, raise the target."""
         value = float(totals[VALUE])
         if better := value > self.target and bool((totals[LOADS] <= self.limits).all()):
             self.target = value + _NOISE * max(self.amounts.gains, abs(value))
@@ -92,10 +94,12 @@ class Search:
         with suppress(_LimitError):
             # A good tree is likely under the last root, in case time runs out before its turn.
             if isinstance(self.tree, Node):
-                list(islice(self._bounds(self.tree.cut), 6))
+                for bound in islice(self._bounds(self.tree.cut), 6):
+                    if bound <= self.target:
+                        break
             while heap and -heap[0][0] > self.target:
                 key, root, bounds = heap[0]
-                heapq.heapreplace(heap, (max(key, -next(bounds, -math.inf)), root, bounds))
+                heapq.heapreplace(heap, (max(key, -next(bounds)), root, bounds))
         self.open_bound = -heap[0][0] if heap else -math.inf
 
     def _depth_one(self) -> None:
@@ -119,26 +123,19 @@ class Search:
         """Yield ever lower bounds on the trees of depth 3 under `root` that are yet to be seen."""
         bound = float(self._best_at(root, self._prices) @ self._prices) + self._credit(self._prices)
         yield bound
-        if bound > self.target:
-            bound, prices = self._tune(root)
-            yield bound
+        bound, prices = self._tune(root)
+        yield bound
         for doublings in count():
-            if bound <= self.target:
-                return
             level = max(bound - _FIRST_SLACK * 2**doublings, self.target)
             lists = [self._subtrees(side, prices, bound - level) for side in self._split(root)]
             self._join(root, lists, 3)
             yield level
-            if level <= self.target:
-                return
 
     def _credit(self, prices: np.ndarray) -> float:
         return -float(prices[LOADS] @ self.limits)
 
     def _tune(self, root: int | None) -> tuple[float, np.ndarray]:
-        def best_at(prices: np.ndarray) -> np.ndarray:
-            return self._best_at(root, prices)
-
+        best_at = partial(self._best_at, root)
         return tune(best_at, self.limits, self._n_units, self._prices, self.target)
 
     def _best_at(self, root: int | None, prices: np.ndarray) -> np.ndarray:
@@ -148,10 +145,10 @@ class Search:
             options, worth = best_stumps(table, self.min_leaf, prices)
             cut = int((worth[:, 0] + worth[:, 1]).argmax())
             totals += options[cut, 0, :CODE] + options[cut, 1, :CODE]
-            subtrees.append(encode(cut, *options[cut, :, CODE].tolist(), 2))
+            inside, outside = options[cut, :, CODE].tolist()
+            subtrees.append(decode(encode(cut, inside, outside, 2), 2))
         if self.improves(totals):
-            trees = [decode(code, 2) for code in subtrees]
-            self.tree = trees[0] if root is None else Node(root, *trees)
+            self.tree = subtrees[0] if root is None else Node(root, *subtrees)
         return totals
 
     def _split(self, root: int) -> Sequence[np.ndarray]:

@@ -38,7 +38,7 @@ def solve_tree(
     """Return the tree of most value within the constraints, and its allocation.
 
     `values` and `costs` have shape (n_rows, n_arms) and are per unit. A row stands for `sizes`
-    units, at least one, and so does a leaf for at least `min_leaf`. The `time_limit` starts when
+    units, at least one, and a leaf holds at least `min_leaf` units. The `time_limit` starts when
     depth 2 is done, so that neither compiling nor a short limit can give a worse tree than that.
     """
     _check_size(len(cuts) - 1, values.shape[1], max_depth)
@@ -84,9 +84,10 @@ def solve_tree(
     )
     if not search.is_proven:
         warnings.warn(
-            f"The search at depth 3 reached time_limit={time_limit:g} or its limit on memory before "
-            "it had a proof. The tree meets every constraint and is no worse than the best of depth "
-            f"2, and its proven gap is {allocation.gap:.2g}. Raise time_limit, or lower max_bins.",
+            f"The search at depth 3 reached time_limit={time_limit:g} or its limit on memory "
+            "before it had a proof. The tree meets every constraint and is no worse than the best "
+            f"of depth 2, and its proven gap is {allocation.gap:.2g}. Raise time_limit, or lower "
+            "max_bins.",
             SearchLimitWarning,
             stacklevel=2,
         )
@@ -108,7 +109,7 @@ def _explain(depth: int, proven: bool, least_is_proven: bool) -> str:
     if not proven:
         return "The search reached its limit before it found a feasible tree, though one may exist."
     return (
-        f"No tree of depth {depth} on these cuts meets the constraints, as a tree treats whole leaves."
+        f"No tree of depth {depth} on these cuts meets the constraints."
         + " The search reached its limit, so a little less budget than named may do."
         * (not least_is_proven)
     )
