@@ -43,7 +43,9 @@ def trial(n=1200):
 
 @pytest.mark.filterwarnings("ignore:y holds only 0 and 1")
 def test_estimator_checks():
-    excused = {"check_estimators_pickle": "it puts NaN among the effects too, not only the features"}
+    excused = {
+        "check_estimators_pickle": "it puts NaN among the effects too, not only the features"
+    }
     policy = TreePolicy(0.7, 0.2, effect="x0", cost=1.0, max_bins=8)
     results = check_estimator(policy, expected_failed_checks=excused, on_skip=None)
     assert {done["check_name"] for done in results if done["status"] == "xfail"} == set(excused)

@@ -33,7 +33,11 @@ def find_features(table: pd.DataFrame, features: Any, effect: Any, cost: Any) ->
             f"X has nothing to split on: its {len(names)} feature(s), {listed(names)}, are all "
             "scores. Add columns to it, or after a stage name them in DRScores(keep=[...])."
         )
-    if isinstance(features, str | set | Iterator) or not np.iterable(features) or not list(features):
+    if (
+        isinstance(features, str | set | Iterator)
+        or not np.iterable(features)
+        or not list(features)
+    ):
         raise ValueError(f"features must be a list of column names, or None; got {features!r}.")
     if absent := [name for name in features if name not in names]:
         raise ValueError(
