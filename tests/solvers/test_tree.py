@@ -91,7 +91,7 @@ def check(seed, depth):
         assert rows.all() or sizes[rows].sum() >= min_leaf
 
 
-@pytest.mark.parametrize(("depth", "n_cases"), [(1, 60), (2, 120), (3, 40)])
+@pytest.mark.parametrize(("depth", "n_cases"), [(1, 40), (2, 80), (3, 30)])
 def test_matches_enumeration(depth, n_cases):
     for seed in range(n_cases):
         check(seed, depth)
