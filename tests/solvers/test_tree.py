@@ -91,10 +91,24 @@ def check(seed, depth):
         assert rows.all() or sizes[rows].sum() >= min_leaf
 
 
-@pytest.mark.parametrize(("depth", "n_cases"), [(1, 40), (2, 80), (3, 30)])
+@pytest.mark.parametrize(("depth", "n_cases"), [(1, 40), (2, 80), (3, 20)])
 def test_matches_enumeration(depth, n_cases):
     for seed in range(n_cases):
         check(seed, depth)
+
+
+def test_depth_three_matches_enumeration_where_prices_alone_fall_short():
+    sizes, rng = np.ones(27, int), np.random.default_rng(0)
+    features = [Feature(bins, [range(2)]) for bins in np.indices([3, 3, 3]).reshape(3, -1)]
+    every = every_assignment(features, 1, sizes, 1, 3).astype(float)
+    treated = every.sum(axis=1)
+    for floor in [0, 11, 14] * 10:
+        values, costs = rng.normal(0.5, 1, (27, 1)), rng.lognormal(size=(27, 1))
+        budget = costs.sum() * (0.4 if floor else 0.2)
+        best = (every @ values[:, 0])[(every @ costs[:, 0] <= budget) & (treated >= floor)].max()
+        arguments = Cuts(features), values, costs, sizes, budget, floor
+        found = solve_tree(*arguments, max_depth=3, min_leaf=1, time_limit=math.inf)[1]
+        assert found.value == pytest.approx(best)
 
 
 def noisy(n=300):

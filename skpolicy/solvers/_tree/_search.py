@@ -48,12 +48,8 @@ class Search:
     """
 
     def __init__(self, cuts: Cuts, amounts: Amounts, min_leaf: int, depth: int) -> None:
-        self.cuts, self.amounts, self.limits, self.min_leaf = (
-            cuts,
-            amounts,
-            amounts.limits,
-            min_leaf,
-        )
+        self.cuts, self.min_leaf = cuts, min_leaf
+        self.amounts, self.limits = amounts, amounts.limits
         self.tree: Node | int | None = None
         self.target, self.open_bound = -2 * RANGE, -math.inf
         self._table = cuts.tabulate(amounts.rows, pairs=depth > 1)
@@ -92,7 +88,7 @@ class Search:
         ceiling = min(self.amounts.best(at) + self._credit(at) for at in (FREE, self._prices))
         heap = [(-ceiling, root, self._bounds(root)) for root in roots]
         with suppress(_LimitError):
-            # A good tree is likely under the last root, in case time runs out before its turn.
+            # A good tree is likely under depth 2's root, in case time runs out before its turn.
             if isinstance(self.tree, Node):
                 for bound in islice(self._bounds(self.tree.cut), 6):
                     if bound <= self.target:
@@ -103,7 +99,7 @@ class Search:
         self.open_bound = -heap[0][0] if heap else -math.inf
 
     def _depth_one(self) -> None:
-        options = self._stumps(self._table, 0, 0, FREE, -math.inf)
+        options = self._stumps(self._table, 0, FREE, np.full(2, -math.inf))[0]
         if len(options) and self.improves(best := options[options[:, VALUE].argmax()]):
             self.tree = decode(int(best[CODE]), 1)
 
@@ -114,10 +110,7 @@ class Search:
         for cut in np.argsort(-bounds, kind="stable").tolist():
             if (slack := bounds[cut] - self.target) <= 0:
                 break
-            least = worth[cut] - slack
-            self._join(
-                cut, [self._stumps(self._table, cut, s, prices, least[s]) for s in (0, 1)], 2
-            )
+            self._join(cut, self._stumps(self._table, cut, prices, worth[cut] - slack), 2)
 
     def _bounds(self, root: int) -> Iterator[float]:
         """Yield ever lower bounds on the trees of depth 3 under `root` that are yet to be seen."""
@@ -163,10 +156,11 @@ class Search:
         return self._sides
 
     def _stumps(
-        self, table: np.ndarray, cut: int, side: int, prices: np.ndarray, least: float
-    ) -> np.ndarray:
-        sums = table[:, 0] - table[:, cut] if side else table[:, cut].copy()
-        return list_stumps(sums, self.min_leaf, prices, least, self.limits)
+        self, table: np.ndarray, cut: int, prices: np.ndarray, least: np.ndarray
+    ) -> list[np.ndarray]:
+        """List the stumps inside and outside `cut` that are worth the `least` for their side."""
+        sums = table[:, cut].copy(), table[:, 0] - table[:, cut]
+        return [list_stumps(sums[s], self.min_leaf, prices, least[s], self.limits) for s in (0, 1)]
 
     def _subtrees(self, table: np.ndarray, prices: np.ndarray, slack: float) -> np.ndarray:
         """List the trees of depth 2 that are within `slack` of the most worth, and unbeaten."""
@@ -174,16 +168,11 @@ class Search:
         least = worth.sum(axis=1).max() - slack
         found, size, kept = [np.empty((0, 4), np.int64)], 0, 0
         for cut in np.flatnonzero(worth.sum(axis=1) >= least).tolist():
-            first, second = (
-                frontier(
-                    self._stumps(table, cut, s, prices, least - worth[cut, 1 - s]), self._binds
-                )
-                for s in (0, 1)
-            )
+            lists = self._stumps(table, cut, prices, least - worth[cut, ::-1])
+            first, second = (frontier(stumps, self._binds) for stumps in lists)
             self._check_limits(max(kept, len(first) * len(second)))
-            i, j = np.nonzero(
-                np.add.outer(first[:, :CODE] @ prices, second[:, :CODE] @ prices) >= least
-            )
+            together = np.add.outer(first[:, :CODE] @ prices, second[:, :CODE] @ prices)
+            i, j = np.nonzero(together >= least)
             pairs = first[i] + second[j]
             pairs[:, CODE] = encode(cut, first[i, CODE], second[j, CODE], 2)
             found.append(pairs[(pairs[:, LOADS] <= self.limits).all(axis=1)])
