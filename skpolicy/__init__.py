@@ -9,7 +9,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "solvers": ["InfeasibleError", "NoFeasibleCutError", "SearchLimitWarning"],
     "scores": ["DRScores", "make_target"],
-    "policies": ["ExactPolicy", "GLCPolicy", "RankCutPolicy"],
+    "policies": ["ExactPolicy", "GLCPolicy", "RankCutPolicy", "TreePolicy"],
     "evaluation": [
         "PolicyReport",
         "RankCutDiagnostic",
@@ -20,7 +20,13 @@ _HOMES = {
         "evaluate_by",
         "make_welfare_scorer",
     ],
-    "plots": ["BudgetCoverageDisplay", "BudgetCurveDisplay", "EffectsDisplay", "RankCutDisplay"],
+    "plots": [
+        "BudgetCoverageDisplay",
+        "BudgetCurveDisplay",
+        "EffectsDisplay",
+        "RankCutDisplay",
+        "TreeDisplay",
+    ],
     "datasets": [],
     "distributed": [],
 }
