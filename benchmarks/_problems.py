@@ -41,6 +41,24 @@ def one_effect(n, rng):
     return np.full(n, 0.3), costs, *constraints
 
 
+def independent_arms(n, n_arms, rng):
+    # Most units have a cheap arm that helps, so it takes a high floor to bind.
+    shape = n, n_arms
+    return rng.normal(-0.7, 1, shape), rng.lognormal(0, 0.5, shape), 0.8 * n, math.ceil(0.95 * n)
+
+
+def doses(n, n_arms, rng):
+    dose = np.linspace(0.5, 2.5, n_arms)
+    values = rng.normal(0.5, 1, (n, 1)) * np.sqrt(dose) + rng.normal(0, 0.1, (n, n_arms))
+    return values, rng.lognormal(0, 0.5, (n, 1)) * dose, 0.6 * n, math.ceil(0.8 * n)
+
+
+def priced_arms(n, n_arms, rng):
+    costs = np.tile(np.linspace(0.37, 2.53, n_arms).round(2), (n, 1))
+    return rng.normal(0.2 * costs - 0.7, 1), costs, 0.8 * n + 0.5, math.ceil(0.95 * n)
+
+
+ARM_FAMILIES = {"independent": independent_arms, "doses": doses, "one price per arm": priced_arms}
 FAMILIES = {
     "simulation 1, floor slack": lambda n, rng: simulation1(n, rng, 0.1),
     "simulation 1, floor binding": simulation1,

@@ -29,12 +29,17 @@ class Result(NamedTuple):
 
 
 def highs(values, costs, budget, floor, *, time_limit, presolve=False):
+    from scipy import sparse
     from scipy.optimize import Bounds, LinearConstraint, milp
 
+    rows = [LinearConstraint([costs.ravel(), np.ones(costs.size)], [0, floor], [budget, np.inf])]
+    if costs.ndim > 1:
+        arms = sparse.kron(sparse.eye(len(costs)), np.ones((1, costs.shape[1])))
+        rows.append(LinearConstraint(arms, ub=1))
     result, seconds = timed(
         milp,
-        -values,
-        constraints=LinearConstraint([costs, np.ones(len(costs))], [0, floor], [budget, np.inf]),
+        -values.ravel(),
+        constraints=rows,
         integrality=1,
         bounds=Bounds(0, 1),
         options={"presolve": presolve, "mip_rel_gap": 1e-9, "time_limit": time_limit},

@@ -15,14 +15,15 @@ class Allocation:
     Attributes
     ----------
     assignment : ndarray of shape (n_units,)
-        True for each treated unit. Shares between 0 and 1 from `solve_lp`, and a lazy Dask
-        Series from `skpolicy.distributed.allocate`.
+        True for each treated unit. If `values` has a column for each arm, integer codes: 0 for no
+        treatment, and k for column k − 1. From `solve_lp`, shares between 0 and 1 in the shape of
+        `values`, and from `skpolicy.distributed.allocate` a lazy Dask Series.
     value : float
         Total value of the treated.
     cost : float
         Total cost of the treated.
     n_treated : int
-        Number treated. A float from `solve_lp`.
+        Number treated, in any arm. A float from `solve_lp`.
     upper_bound : float
         Proven: no allocation within the constraints is worth more, rounding aside.
     gap : float
@@ -38,6 +39,7 @@ class Allocation:
     segment_prices : dict
         For each label with a floor, what that floor adds to ν. A unit's margin is
         ``value - budget_price * cost + coverage_price + segment_prices.get(label, 0)``.
+        With several arms, it is taken at that of largest ``value - max(budget_price, 0) * cost``.
     """
 
     assignment: Any = field(repr=False)
@@ -67,7 +69,7 @@ class InfeasibleError(ValueError):
     min_total_budget : float
         The least budget that meets every floor; infinite if a floor exceeds the units there are.
     max_treated : int
-        The most units that the budget buys.
+        The most units that the budget buys, each in its cheapest arm.
     segment_budgets : dict
         For each label with a floor, the least cost of that floor alone.
     """

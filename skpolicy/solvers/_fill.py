@@ -86,11 +86,11 @@ def _take_in_bulk(
     brackets, costs = map(np.concatenate, zip(*found, strict=True))
     first_out = np.bincount(brackets, costs).cumsum().searchsorted(room * (1 - 1e-6))
     taken = population.keep(_take_brackets, *lists, room=room, prices=prices, end=first_out)
-    values, costs, counts = zip(*population.fetch(itemgetter(1, 2, 3), taken), strict=True)
+    gains, spends, counts = zip(*population.fetch(itemgetter(1, 2, 3), taken), strict=True)
     return ShardedAllocation(
         population.keep(itemgetter(0), taken),
-        choice.value + math.fsum(values),
-        choice.cost + math.fsum(costs),
+        choice.value + math.fsum(gains),
+        choice.cost + math.fsum(spends),
         choice.n_treated + sum(counts),
     )
 

@@ -31,16 +31,16 @@ def solve_glc(
 ) -> Allocation:
     """Allocate by the score ``value - λ * cost``: first to meet the floors, then greedily.
 
-    The exact search takes time linear in the number of units, and its value is never more than
-    ``2 * max(abs(values))`` below that of the LP.
+    Among several arms, a unit's score is that of its best. The exact search takes time linear in
+    the size of `values`, and is never more than ``2 * max(abs(values))`` below the LP.
 
     Parameters
     ----------
     %(problem)s
     search : {"exact", "bisection"}, default="exact"
-        "exact" finds the LP's own λ, and spends what is left on any unit of positive value.
+        "exact" finds the LP's own λ, and spends what is left on any change that gains.
         "bisection" is the search as printed, for replication, and gives its best feasible
-        iterate. It has no guarantee, and its answer depends on the units of measure.
+        iterate. It takes one arm only, has no guarantee, and depends on the units of measure.
     tol : float, default=0.05
         Bisection stops when at most this share of the budget is unspent.
     max_iter : int, default=100
@@ -59,6 +59,11 @@ def solve_glc(
     >>> glc = solve_glc([20, 18, 14, 13, 8, 7], [10, 9, 4, 4, 2, 2], 12, min_treated=2)
     >>> glc.assignment.astype(int), glc.value, glc.status
     (array([0, 0, 1, 1, 1, 1]), 42.0, 'optimal')
+
+    With two arms, a floor of three leaves room for the dearer one only once:
+
+    >>> solve_glc([[2, 5], [1, 6], [-1, 4]], [[1, 3]] * 3, 5, min_treated=3).assignment
+    array([1, 2, 1])
     """
     problem = pose(values, costs, total_budget, min_treated, segments, min_treated_by_segment)
     return in_memory(allocate_glc(*problem, search=search, tol=tol, max_iter=max_iter))

@@ -1,5 +1,6 @@
 """Identical rows merged into groups, so that heavy ties make a problem smaller."""
 
+from itertools import accumulate, pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -40,9 +41,17 @@ class Groups(NamedTuple):
             return amounts
         return np.bincount(self.owners, amounts).astype(amounts.dtype)[self.owners]
 
+    def by_segment(self, n_segments: int) -> np.ndarray:
+        """Return the number of units in each segment."""
+        if self.owners is None:
+            return tally(self.sizes, self.segments, n_segments)
+        once = self.sizes.copy()
+        once[1:] *= self.owners[1:] != self.owners[:-1]
+        return tally(once, self.segments, n_segments)
+
     def can_meet(self, constraints: Constraints) -> bool:
         """Say whether there are enough units for every floor, whatever they cost."""
-        sizes = tally(self.at_best(self.values), self.segments, len(constraints.floors))
+        sizes = self.by_segment(len(constraints.floors))
         return bool(sizes.sum() >= constraints.floor and (sizes >= constraints.floors).all())
 
 
@@ -77,7 +86,8 @@ def merge_parts(parts: list[Units]) -> tuple[Units, list[np.ndarray]]:
     """Return the distinct rows of all `parts` together, and where each part's rows went."""
     units = as_units(*map(np.concatenate, zip(*parts, strict=True)))
     merged, group = merge_rows(units, np.arange(len(units.values)))
-    return merged, np.split(group, np.cumsum([len(part.values) for part in parts])[:-1])
+    ends = accumulate((len(part.values) for part in parts), initial=0)
+    return merged, [group[start:end] for start, end in pairwise(ends)]
 
 
 def find_twins(merged: Units) -> np.ndarray:

@@ -21,7 +21,7 @@ def solve_lp(
 ) -> Allocation:
     """Solve the linear relaxation, for its shadow prices and its bound on every allocation.
 
-    Takes time linear in the number of units.
+    Takes time linear in the size of `values`.
 
     Parameters
     ----------
@@ -31,9 +31,9 @@ def solve_lp(
     Returns
     -------
     Allocation
-        A vertex: `assignment` holds floats, of which at most two are neither 0 nor 1. Where
-        several prices are optimal, the lowest are given. The status is "optimal" unless sizes
-        differ so much that rounding keeps the prices from proving a gap of 1e-9.
+        A vertex: `assignment` holds shares in the shape of `values`, and splits at most two
+        units. Where several prices are optimal, the lowest are given. The status is "optimal"
+        unless amounts differ so much that rounding keeps the prices from proving a gap of 1e-9.
 
     %(raises)s
 

@@ -34,11 +34,16 @@ def solve_rank_cut(
     This matches the LP up to one unit if no floor binds, or if costs are flat and no segment's
     floor binds. Otherwise it can lose much, or find no prefix at all.
 
+    With several arms, it ranks the steps along each unit's upper hull of (cost, value), from no
+    treatment to the arm of most value, as in Sverdrup, Wu, Athey and Wager, *Qini Curves for
+    Multi-Armed Treatment Rules*. A unit that no arm helps has one step, to its least harmful arm.
+
     Parameters
     ----------
     %(problem)s
     fill : bool, default=False
-        Whether to skip a unit that does not fit and go on, as in the paper's Appendix 2.
+        Whether to skip a unit that does not fit and go on, as in the paper's Appendix 2. With
+        several arms, a unit may then take a cheaper arm that lies below its hull.
     %(segments)s
 
     Returns

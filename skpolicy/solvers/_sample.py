@@ -50,9 +50,12 @@ def draw(units: Units, seed: int, *, stride: int) -> Units:
         outsize, rows = is_outsize.nonzero()[0], rows[~is_outsize[rows]]
         heft = reduce(np.maximum, (each[outsize] / usual for each, usual in scales))
         strides = _strides(np.minimum(heft, 1e100), stride, n / stride)
-        picked = np.diff(np.floor((1 / strides).cumsum() + rng.random()), prepend=0) > 0
-        strides = np.append(np.full(len(rows), stride), strides[picked])
-        rows = np.append(rows, outsize[picked])
+        due = (1 / strides).cumsum() + rng.random()
+        picked = ((due - np.floor(due)) * strides < 1).nonzero()[
+            0
+        ]  # Those that pass a whole number.
+        strides = np.concatenate((np.full(len(rows), stride), strides[picked]))
+        rows = np.concatenate((rows, outsize[picked]))
     sizes = strides * units.sizes_at(rows)
     return units.take(rows, sizes) if sizes.all() else units.take(rows[sizes > 0], sizes[sizes > 0])
 
@@ -80,4 +83,4 @@ def _strides(heft: np.ndarray, stride: int, most: float) -> np.ndarray:
     last, per_draw = np.inf, max(heft.sum() / most, stride)
     while stride < per_draw < last / 2:  # A certain row takes one draw, and leaves the others.
         last, per_draw = per_draw, max(np.minimum(heft, per_draw).sum() / most, stride)
-    return np.clip(per_draw / heft, 1, stride).astype(np.int64)
+    return (per_draw / heft).clip(1, stride).astype(np.int64)

@@ -1,12 +1,15 @@
 """The exact search on problems too large to enumerate, and at its limits."""
 
 import tracemalloc
+import warnings
+from functools import partial
 
 import numpy as np
 import pytest
 
 from skpolicy.datasets import make_simulation1
 from skpolicy.solvers import SearchLimitWarning, solve_exact, solve_glc
+from tests.solvers.oracles import Problem
 
 
 def tabulate(values, costs, budget, floor):
@@ -77,6 +80,32 @@ def test_the_search_stays_within_its_memory_limit():
     tracemalloc.stop()
     assert stopped.status == "limit"
     assert peak <= 4e6
+
+
+@pytest.mark.parametrize("kind", ["tied", "cents"])
+def test_the_memory_limit_holds_for_many_rows(kind):
+    rng = np.random.default_rng(0)
+    costs = rng.lognormal(0, 0.5, 10**6)
+    values, costs = (0.37 * costs, costs) if kind == "tied" else (costs**0.5, costs.round(2))
+    problem, peaks = (values, costs, 0.3 * costs.sum()), []
+    for solve in (solve_glc, partial(solve_exact, memory_limit=2**23, time_limit=0.3)):
+        with warnings.catch_warnings(action="ignore", category=SearchLimitWarning):
+            solve(*problem)  # Compiling takes memory of its own.
+            tracemalloc.start()
+            solve(*problem)
+        peaks.append(tracemalloc.get_traced_memory()[1])
+        tracemalloc.stop()
+    assert peaks[1] <= peaks[0] + 2**23
+
+
+def test_thousands_of_floors_are_proven():
+    rng = np.random.default_rng(0)
+    values, costs = rng.normal(0.3, 1, 20_000), rng.lognormal(0, 0.5, 20_000)
+    problem = Problem(values, costs, 5000, 0, np.arange(20_000) // 5, dict.fromkeys(range(4000), 1))
+    exact = problem.solve(solve_exact, time_limit=60)
+    assert exact.status == "optimal"
+    assert exact.assignment.reshape(-1, 5).any(axis=1).all()
+    assert exact.value >= problem.solve(solve_glc).value
 
 
 def test_a_wider_gap_is_honoured():

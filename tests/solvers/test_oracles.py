@@ -14,6 +14,7 @@ from skpolicy.solvers import (
     solve_rank_cut,
 )
 from skpolicy.solvers._relaxation import _core
+from skpolicy.solvers._relaxation._vertex import find_vertex
 from tests.solvers.checks import (
     check_against_enumeration,
     check_all,
@@ -111,6 +112,27 @@ def test_the_band_widens_when_the_sample_misses_the_units_that_matter(monkeypatc
         check_duality(problem, solved(problem, solve_lp))
         widened += len(cores) > 1
     assert widened
+
+
+@pytest.mark.parametrize("floor", [0, 70_000])
+def test_heavy_tailed_costs_leave_the_band_thin(floor):
+    for seed in range(4):
+        rng = np.random.default_rng(seed)
+        costs = rng.pareto(1.1, 10**5) + 1
+        problem = Problem(costs * rng.lognormal(size=10**5), costs, 0.4 * costs.sum(), floor)
+        core = _core.solve_core(*problem.posed(), find_vertex)[0]
+        assert len(core.groups.sizes) < 15_000
+
+
+@pytest.mark.parametrize("n_arms", [1, 2])
+def test_the_room_that_a_huge_unit_leaves_is_spent_in_order(n_arms):
+    rng = np.random.default_rng(0)
+    costs = rng.lognormal(size=(20_000, n_arms))
+    values = costs * rng.uniform(-0.2, 1, costs.shape)
+    values[0], costs[0] = 1e5, 1e5
+    problem = Problem(values, costs, 15_000)
+    expected = best_prefix(problem, fill=True)
+    assert solved(problem, solve_rank_cut, fill=True).value == pytest.approx(expected, rel=1e-12)
 
 
 @pytest.mark.parametrize("family", ["simulation 1", "simulation 2", "flat cost"])

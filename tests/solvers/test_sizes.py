@@ -92,6 +92,26 @@ def test_huge_sizes_keep_the_constraints_and_reach_the_bound(family, n, n_arms):
             assert np.vdot(x, problem.values) == pytest.approx(lp.value, rel=1e-9)
 
 
+def test_one_large_row_split_three_ways_is_proven():
+    values, costs = [[-0.7, 1.3], [0.4, 0.9]], [[0.61, 2.77], [1.13, 1.9]]
+    got = exact(*pose(values, costs, 404_193.9, 296_340, None, None, [487_422, 1]))
+    dear = np.arange(296_339, -1, -1)[:, None]
+    cheap = 296_339 - dear + [1, 0, 0]  # The small row takes no arm, the first or the second.
+    fits = 2.77 * dear + 0.61 * cheap + [0, 1.13, 1.9] <= 404_193.9
+    assert got.status == "optimal"
+    assert got.value == pytest.approx((1.3 * dear - 0.7 * cheap + [0, 0.4, 0.9])[fits].max())
+
+
+def test_ties_that_the_band_did_not_foresee_still_go_by_cost(monkeypatch):
+    monkeypatch.setattr(_core, "SMALL", 0)
+    for seed in range(40):
+        rng = np.random.default_rng(seed)
+        costs, sizes = rng.integers(1, 30, 200) * 1.0, rng.integers(1, 3, 200)
+        problem = pose(3 * costs, costs, 0.95 * (costs @ sizes), 0, None, None, sizes)
+        (x,) = allocate_rank_cut(*problem).assignment
+        assert costs[x > 0].max() <= costs[x < sizes].min()
+
+
 @pytest.mark.parametrize(
     ("sizes", "message"),
     [

@@ -124,17 +124,16 @@ def _bundle(
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return each move's change and units, and the place of the first move of its bundle.
 
-    If a lot has q changes, each of its bundles holds one unit more than a q-th of all before it,
-    which for one change is 1, 2, 4 and so on. Whole bundles can then make up any numbers of units
-    for the q changes: the largest fits the largest of those numbers or the rest, and so on down.
+    A lot with q changes has q bundles each of 1, 2, 4 and so on units. No bundle then passes a
+    q-th of all before it by more than one, so whole bundles can make up any numbers of units for
+    the q changes: the largest fits the largest of those numbers or the rest, and so on down.
     """
     lots, spans = leeway.lots[changes], spans[changes]
     q = np.bincount(lots)[lots]
     total = np.minimum(np.bincount(lots, spans)[lots], leeway.sizes[changes]).astype(np.int64)
-    ends = [np.zeros_like(total), np.ones_like(total)]
-    while (ends[-1] < total).any():
-        ends.append(np.minimum(ends[-1] + ends[-1] // q + 1, total))
-    sizes = np.subtract(ends[1:], ends[:-1]).T
+    power, copy = np.divmod(np.arange(np.minimum(q * np.frexp(total)[1], total).max()), q[:, None])
+    full = 1 << np.minimum(power, 49)
+    sizes = np.minimum(full, total[:, None] - (full - 1) * q[:, None] - full * copy)
     change, bundle = ((sizes > 0) & (sizes <= spans[:, None])).nonzero()
-    _, first, same = np.unique(lots[change] * len(ends) + bundle, True, True)
+    _, first, same = np.unique(lots[change] * sizes.shape[1] + bundle, True, True)
     return changes[change], sizes[change, bundle], first[same]

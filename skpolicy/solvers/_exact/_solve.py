@@ -41,9 +41,9 @@ def solve_exact(
 ) -> Allocation:
     """Find the best allocation, and prove it.
 
-    The search starts from the answer of `solve_glc` and looks only at units near the boundary,
-    so most problems take little longer than that. The problem is NP-hard, though: a limit may
-    be reached, most likely where value is close to a function of cost.
+    The search starts from the answer of `solve_glc` and looks only at units near the boundary or
+    near a change of arm, so most problems take little longer. The problem is NP-hard, though: a
+    limit may be reached, most likely where value is close to a function of cost.
 
     Parameters
     ----------

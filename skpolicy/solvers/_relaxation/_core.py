@@ -67,10 +67,11 @@ class Core:
         if self.is_whole or self._band.covers(vertex.prices):
             return True
         inside, outside = self.clearance(vertex.prices)
-        if min(inside, outside) != 0 or self.groups.owners is not None:
+        is_own_price = math.isclose(vertex.prices.budget, self._band.prices.budget)
+        if min(inside, outside) != 0 or self.groups.owners is not None or not is_own_price:
             return min(inside, outside) > 0
-        # Ties go by cost. Fixing the cheap ones in was right if the core takes more of them, and
-        # fixing the dear ones out if it leaves some, in each segment.
+        # The band split its own ties by cost. Fixing the cheap ones in was right if the core takes
+        # more of them, and fixing the dear ones out if it leaves some, in each segment.
         groups, edges = self.groups, self._band.edges
         tied = vertex.prices.margins(groups) == 0
         taken, left = (
@@ -152,8 +153,8 @@ def _bands(population: Population, constraints: Constraints, method: Method) -> 
 def _scale(left: Constraints, population: Population, fixed: np.ndarray) -> Constraints:
     """Return constraints for the sample: what `fixed` uses, and its share of what is `left`."""
     sample = population.sample.groups
-    units = sample.at_best(sample.values)
-    sizes, counts = (tally(x, sample.segments, len(left.floors)) for x in (units, fixed))
+    sizes = sample.by_segment(len(left.floors))
+    counts = tally(fixed, sample.segments, len(sizes))
     share = sizes.sum() / population.size
     floor = min(counts.sum() + round(left.floor * share), sizes.sum())
     floors = counts + np.rint(left.floors * (sizes / np.maximum(population.sizes, 1)))
