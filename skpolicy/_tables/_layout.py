@@ -27,7 +27,10 @@ def refuse_covariates(X: Any, y: Any) -> None:
 
 
 class Layout(NamedTuple):
-    """Where a table holds its scores. `cost` is columns, or else one number for all."""
+    """Where a table holds its scores. `cost` is columns, or else one number for all.
+
+    With no `effect` column, the effects are read as NaN.
+    """
 
     effect: list[str]
     cost: list[str] | float
@@ -54,10 +57,11 @@ class Layout(NamedTuple):
         if isinstance(self.cost, list):
             cost = numbers("cost", self.cost, as_costs)
         else:
-            cost = np.full((len(frame), len(self.effect)), self.cost)
+            cost = np.full((len(frame), len(self.effect) or 1), self.cost)
         name = self.segment
         segment = None if name is None else as_labels(frame[name], title("segment", name))
-        return Predictions(numbers("effect", self.effect, as_numbers), cost, segment, self.arms)
+        effect = numbers("effect", self.effect, as_numbers) if self.effect else cost * np.nan
+        return Predictions(effect, cost, segment, self.arms)
 
 
 def find_layout(names: list[str], named: bool, effect: Any, cost: Any, segment: Any) -> Layout:
@@ -130,7 +134,7 @@ def name_arms(arms: Arms, y: Any) -> Arms:
 def warn_of_guesses(X: Any, layout: Layout, effect: Any, cost: Any) -> None:
     """Warn where a policy's reading of `X` is a guess."""
     spare = [name for name in as_frame(X).columns if name not in layout.names]
-    first = layout.effect[0]
+    first = layout.effect[0] if layout.effect else "effect"
     if has_names(X) and spare and effect is layout.arms is None and first != "effect":
         warnings.warn(
             f"X has no column named 'effect', so its first, {first!r}, is taken for the effect, "

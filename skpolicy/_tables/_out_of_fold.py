@@ -65,7 +65,7 @@ def as_deployed(table: Any, predictions: Predictions) -> Predictions:
             changes: Any = {k: deployed[rows] for k, (_, deployed) in pairs}
             return predictions._replace(**changes)
     warnings.warn(
-        "X is an out-of-fold score table that was edited or read from a file, so the threshold is "
+        "X is an out-of-fold score table that was edited or read from a file, so the rule is "
         "set on other effects than those of the deployed model, and may miss the constraints. Fit "
         "the policy on the stage's transform of the rows instead.",
         stacklevel=4,

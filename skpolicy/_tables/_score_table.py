@@ -36,6 +36,16 @@ class Predictions(NamedTuple):
         """Each row's place in `labels`, or 0 if there are none."""
         return np.zeros(len(self.cost), np.int8) if self.segment is None else self.segment.codes
 
+    def known_effect(self) -> np.ndarray:
+        """Return `effect`, which a tree's table may lack."""
+        if np.isnan(self.effect[0, 0]):
+            raise ValueError(
+                "This needs predicted effects, but X has no column named 'effect'. Put "
+                "DRScores(keep=[...]) before the tree in a Pipeline, or name the column with "
+                "effect=. A tree can also be fitted and valued on scores of your own, in y."
+            )
+        return self.effect
+
     def take(self, rows: np.ndarray) -> "Predictions":
         """Return `rows`, with their codes unchanged."""
         segment = None if self.segment is None else self.segment[rows]

@@ -75,6 +75,8 @@ def evaluate_by(
     for fold, rows in zip(valuation.folds[0], valuation.rows, strict=True):
         part = _by_row(fold, fold.decide(fold.fitted(), afresh=not valuation.prefit))
         weights = fold.rows.cohort.weights
+        if by_quantile:
+            fold.rows.cohort.gross.known_effect()
         part["group"] = (
             _quantiles(part["predicted_effect"], weights, by) if codes is None else codes[rows]
         )
@@ -82,7 +84,7 @@ def evaluate_by(
     table, draws = pd.concat(parts, ignore_index=True), valuation.draws
     group, arm = table.pop("group").to_numpy(), table.pop("arm").to_numpy()
     mass = pd.Series(draws.per_row).groupby(group).sum()
-    means = table.mul(draws.per_row, axis=0).groupby(group).sum().div(mass, axis=0)
+    means = table.mul(draws.per_row, axis=0).groupby(group).sum(min_count=1).div(mass, axis=0)
     means.insert(0, "n_samples", np.bincount(group)[means.index])
 
     errors, effective = _errors(table["effect"] - means["effect"][group].to_numpy(), group, draws)

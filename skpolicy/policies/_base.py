@@ -13,6 +13,7 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 from skpolicy._compatibility import parameters
 from skpolicy._tables import (
     Arms,
+    Layout,
     Outcomes,
     as_deployed,
     as_fitted,
@@ -216,7 +217,7 @@ class BasePolicy(BaseEstimator):
 
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
         frame = as_frame(X)
-        layout = find_layout(list(frame), has_names(X), self.effect, self.cost, self.segment)
+        layout = self._layout(list(frame), has_names(X))
         if self.effect is None:
             refuse_covariates(X, y)
         warn_of_guesses(X, layout, self.effect, self.cost)
@@ -256,6 +257,10 @@ class BasePolicy(BaseEstimator):
             "partitions. Apply its predict to each, with map_partitions."
         )
 
+    def _layout(self, names: list[str], named: bool) -> Layout:
+        """Find the scores among the columns of X."""
+        return find_layout(names, named, self.effect, self.cost, self.segment)
+
     def _check_params(self) -> None:
         check_limits(self.budget, self.coverage, self.segment_coverage)
         check_cost_price(self.cost_price)
@@ -274,7 +279,7 @@ class BasePolicy(BaseEstimator):
         if not (named and has_names(X)):
             validate_data(self, frame if has_names(X) else X, reset=False, skip_check_array=True)
         names = self.feature_names_in_.tolist() if named else list(frame)
-        layout = find_layout(names, named or has_names(X), self.effect, self.cost, self.segment)
+        layout = self._layout(names, named or has_names(X))
         needed = layout if self.segment_coverage else layout._replace(segment=None)
         frame = as_fitted(X, names, named, needed.names)
         layout = layout if layout.segment in frame.columns else needed
@@ -326,7 +331,7 @@ class BasePolicy(BaseEstimator):
         if y is None and treatment is None and not is_score_table(X):
             check_aligned(X=source, sample_weight=sample_weight)
             cohort = self._read(X, as_weights(sample_weight, len(as_frame(X))))
-            scores, spend = cohort.gross.effect, None
+            scores, spend = cohort.gross.known_effect(), None
         else:
             outcomes = Outcomes.read(source, y, sample_weight, treatment, self._arms is not None)
             cohort = self._read(X, outcomes.weights)

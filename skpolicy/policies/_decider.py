@@ -8,7 +8,7 @@ import numpy as np
 from sklearn.base import clone
 from sklearn.utils.validation import check_is_fitted
 
-from skpolicy._tables import as_frame, find_layout, has_names, warn_of_guesses
+from skpolicy._tables import as_frame, has_names, warn_of_guesses
 from skpolicy.policies._base import BasePolicy
 from skpolicy.policies._cohort import Cohort, Decision
 from skpolicy.policies._limits import Totals
@@ -60,9 +60,7 @@ class Decider:
         if hasattr(policy, "allocation_"):
             return policy._read(table, weights, whole=whole)
         frame = as_frame(table)
-        layout = find_layout(
-            list(frame), has_names(table), policy.effect, policy.cost, policy.segment
-        )
+        layout = policy._layout(list(frame), has_names(table))
         warn_of_guesses(table, layout, policy.effect, policy.cost)
         return Cohort(layout.read(frame), weights, policy.cost_price, frame)
 

@@ -20,6 +20,7 @@ from skpolicy import (
     budget_curve,
     compare,
     evaluate,
+    evaluate_by,
     make_target,
 )
 
@@ -176,7 +177,7 @@ def test_scores_are_features_only_by_name():
 @pytest.mark.parametrize(
     ("settings", "columns", "message"),
     [
-        ({}, ["effect", "age"], "no column named 'cost'"),
+        ({"budget": 2}, ["effect", "age"], "no column named 'cost'"),
         ({"cost": 1}, ["age", "town"], "no column named 'effect'"),
         ({}, ["effect", "cost"], "nothing to split on"),
         ({"features": "age"}, None, "list of column names"),
@@ -211,3 +212,19 @@ def test_pickles_name_public_paths_only():
     named = {arg for _, arg, _ in pickletools.genops(data) if str(arg).startswith("skpolicy")}
     assert named == {"skpolicy.policies", "skpolicy.solvers"}
     assert pickle.loads(data).export_text() == policy.export_text()
+
+
+def test_features_and_scores_of_ones_own_are_enough():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"age": rng.integers(10, size=400), "segment": rng.choice(["a", None], 400)})
+    y = np.where(X["age"] > 6, 2.0, 0.5) + rng.normal(0, 0.1, 400)
+    policy = TreePolicy(budget=0.35, max_depth=1).fit(X, y)
+    assert policy.predict(X).tolist() == (X["age"] > 6).tolist()
+    assert evaluate(policy, X, y).welfare == pytest.approx(np.mean(y * (X["age"] > 6)))
+    assert evaluate(policy, X, y, cv=2).welfare == pytest.approx(0.6, abs=0.15)
+    assert evaluate_by(policy, X, y, by="age")["predicted_effect"].isna().all()
+    for call in lambda: policy.score(X), lambda: evaluate_by(policy, X, y):
+        with pytest.raises(ValueError, match="no column named 'effect'"):
+            call()
+    with pytest.raises(ValueError, match="no column named 'cost'"):
+        policy.fit(X.assign(price=0.5), y)

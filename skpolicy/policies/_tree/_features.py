@@ -1,32 +1,36 @@
-"""Which columns of X a tree may split on."""
+"""Which columns of X hold scores, and which a tree may split on."""
 
+import re
 from collections.abc import Iterator
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skpolicy._tables import find_arms, find_layout, is_score_table, listed, score_columns
+from skpolicy._tables import Layout, find_arms, find_layout, is_score_table, listed, score_columns
+
+_COST = re.compile("cost|price|fee|spend", re.IGNORECASE)
 
 
-def require_effect(names: list[str], effect: Any) -> None:
-    """Refuse to guess the column of effects, since the first may as well be a feature."""
-    if effect is None and "effect" not in names and not find_arms(names):
-        raise ValueError(
-            f"X has no column named 'effect': it has {listed(names)}. Put DRScores(keep=[...]) "
-            "before the tree in a Pipeline, or name your predicted effects with effect=. If you "
-            "only have scores, in y, add a placeholder: X.assign(effect=0.0)."
-        )
+def find_scores(names: list[str], effect: Any, cost: Any, counts_heads: bool) -> Layout:
+    """Find the scores by name alone, since a first column may as well be a feature.
+
+    With no cost, each row costs 1 if the policy only `counts_heads` and no column looks like one.
+    """
+    if cost is None and counts_heads and not any(map(_COST.search, names)):
+        cost = 1.0
+    if effect is not None or "effect" in names or find_arms(names):
+        return find_layout(names, True, effect, cost, None)._replace(segment=None)
+    return find_layout([*names, "effect"], True, None, cost, None)._replace(effect=[], segment=None)
 
 
-def find_features(table: pd.DataFrame, features: Any, effect: Any, cost: Any) -> list[str]:
+def find_features(table: pd.DataFrame, features: Any, layout: Layout) -> list[str]:
     """Return the `features` that were named, or else the columns that hold no score."""
-    require_effect(names := list(table), effect)
-    layout = find_layout(names, True, effect, cost, None)
+    names = list(table)
     if features is None:
         # A stage's "segment" is a copy under another name, which new rows will not have.
         scores = {*score_columns(None, is_score_table(table)), *score_columns(layout.arms, False)}
-        scores |= set(layout._replace(segment=None).names)
+        scores |= set(layout.names)
         if found := [name for name in names if name not in scores]:
             return found
         raise ValueError(

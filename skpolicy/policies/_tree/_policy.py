@@ -12,11 +12,11 @@ from sklearn.utils.validation import check_is_fitted, validate_data
 
 from skpolicy._compatibility import parameters
 from skpolicy._docstrings import documented
-from skpolicy._tables import Target, as_fitted, as_frame, has_names, is_number
+from skpolicy._tables import Layout, Target, as_fitted, as_frame, has_names, is_number
 from skpolicy.policies._base import ATTRIBUTES, LIMITS, SETTINGS, BasePolicy
 from skpolicy.policies._cohort import Cohort, Decision
 from skpolicy.policies._limits import Totals
-from skpolicy.policies._tree._features import find_features, require_effect
+from skpolicy.policies._tree._features import find_features, find_scores
 from skpolicy.policies._tree._growing import describe_leaves, grow
 from skpolicy.policies._tree._rule import Rule, columns_of, decide, write_rule
 from skpolicy.solvers import Allocation, check_count, check_number
@@ -31,8 +31,9 @@ class TreePolicy(BasePolicy):
     are always solved with a proof. Depth 2 takes time O(rows × features² + cuts² log cuts), and
     depth 3 at least O(cuts³).
 
-    X holds the effects, the costs and the features. A tree guesses none of them by position: in an
-    array, name them as in ``effect="x0", cost="x1"``.
+    X holds the features, the costs and, unless y holds scores of your own, the effects. A tree
+    guesses none of them by position: in an array, name them as in ``effect="x0", cost="x1"``. With
+    no costs, a budget below 1 is the largest share to treat.
 
     Parameters
     ----------
@@ -182,8 +183,11 @@ class TreePolicy(BasePolicy):
                 f"learn_from must be 'auto', 'effect' or 'y'; got {self.learn_from!r}."
             )
 
+    def _layout(self, names: list[str], named: bool) -> Layout:
+        counts_heads = not self.cost_price and (self.budget is None or self.budget < 1)
+        return find_scores(names, self.effect, self.cost, counts_heads)
+
     def _fit(self, X: Any, y: Any, sample_weight: Any) -> None:
-        require_effect(list(as_frame(X)), self.effect)
         if y is None and self.learn_from == "y":
             raise ValueError("learn_from='y' requires y to be passed, but the target y is None.")
         super()._fit(X, y, sample_weight)
@@ -216,7 +220,7 @@ class TreePolicy(BasePolicy):
         """Return what each arm is taken to gain for each row."""
         outcomes = cohort.outcomes if self._learns_from_y else None
         if outcomes is None or (self.learn_from == "auto" and isinstance(outcomes.y, Target)):
-            return cohort.gross.effect
+            return cohort.gross.known_effect()
         return outcomes.evaluation_scores(cohort.table, cohort.gross).scores
 
     def _grow(self, cohort: Cohort, effects: np.ndarray, totals: Totals) -> tuple[Rule, Allocation]:
@@ -224,7 +228,7 @@ class TreePolicy(BasePolicy):
             cohort,
             effects,
             totals,
-            find_features(cohort.table, self.features, self.effect, self.cost),
+            find_features(cohort.table, self.features, self._layout(list(cohort.table), True)),
             max_depth=int(self.max_depth),
             max_bins=int(self.max_bins),
             min_samples_leaf=self.min_samples_leaf,
