@@ -66,6 +66,9 @@ def as_column(values: Any, name: str, *, allow_missing: bool = False) -> pd.Seri
 
 def as_numbers(values: Any, name: str) -> np.ndarray:
     """Return `values` as a flat array of finite floats, which may share memory with them."""
+    plain = isinstance(values, pd.Series) and values.dtype == float
+    if plain and np.isfinite(numbers := values.to_numpy()).all():
+        return numbers
     column = as_column(values, name)
     if column.dtype.kind not in "biuf":
         column = _parse_numbers(column.astype(object), name)

@@ -36,9 +36,14 @@ def dr_scores(target: Target, nuisances: Nuisances) -> np.ndarray:
     Γ = μ₁ − μ₀ + T·(Y − μ₁)/e − (1 − T)·(Y − μ₀)/(1 − e), for one arm.
     """
     means, propensities = nuisances
-    own = target.treatment[:, None] == np.arange(means.shape[1])
-    corrected = means + own * (target.outcome[:, None] - means) / propensities
-    return corrected[:, 1:] - corrected[:, :1]
+    scores = np.empty((len(means), means.shape[1] - 1))
+    for arm, (mean, chance) in enumerate(zip(means.T, propensities.T, strict=True)):
+        corrected = mean + (target.treatment == arm) * (target.outcome - mean) / chance
+        if arm == 0:
+            control = corrected
+        else:
+            scores[:, arm - 1] = corrected - control
+    return scores
 
 
 def dr_spend(target: Target, cost: np.ndarray, propensities: np.ndarray) -> np.ndarray | None:
@@ -140,9 +145,10 @@ def _own_scores(y: pd.DataFrame, arms: Arms) -> np.ndarray:
 
 def _was_numbered(X: pd.DataFrame, y: Any) -> bool:
     # A stage numbers an array's rows from 0. That contradicts y only if y reorders those numbers.
-    if not (isinstance(y, pd.Series | pd.DataFrame) and is_score_table(X)):
+    if not isinstance(y, pd.Series | pd.DataFrame) or y.index.equals(X.index):
         return False
-    return X.index.equals(pd.RangeIndex(len(X))) and not y.index.isin(X.index).all()
+    numbered = is_score_table(X) and X.index.equals(pd.RangeIndex(len(X)))
+    return numbered and not y.index.isin(X.index).all()
 
 
 def _warn_if_lopsided(target: Target, propensities: np.ndarray, weights: np.ndarray | None) -> None:

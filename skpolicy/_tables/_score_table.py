@@ -126,6 +126,6 @@ def read_nuisance(table: pd.DataFrame, kind: str, arms: Arms) -> np.ndarray:
             f"without which the score table's {names} are NaN. Deciding does not need them."
         )
     if kind == "mu":
-        return np.column_stack([as_numbers(table[name], name) for name in names])
+        return np.array([as_numbers(table[name], name) for name in names]).T
     chances = [as_propensities(table[name], name) for name in names]
-    return np.column_stack([1 - chances[0], *chances] if arms is None else chances)
+    return np.array([1 - chances[0], *chances] if arms is None else chances).T

@@ -120,14 +120,17 @@ def _influence(
 ) -> tuple[float, np.ndarray]:
     """Return the weighted mean of π·Γ, and each row's weight times π·(Γ − β·z) less its mean."""
     n, n_arms = values.shape
-    terms, total, centre = np.zeros(n), 0.0, 0.0
-    for k in range(n_arms):
-        for i in range(n):
-            weight = 1.0 if weights is None else weights[i]
-            term = share[i, k] * (values[i, k] - on_cost * cost[i, k] - on_count)
-            terms[i] += term
-            total += weight * share[i, k] * values[i, k]
-            centre += weight * term
+    terms, total, centre = np.empty(n), 0.0, 0.0
+    for i in range(n):
+        value = share[i, 0] * values[i, 0]
+        load = share[i, 0] * (on_cost * cost[i, 0] + on_count)
+        for k in range(1, n_arms):
+            value += share[i, k] * values[i, k]
+            load += share[i, k] * (on_cost * cost[i, k] + on_count)
+        weight = 1.0 if weights is None else weights[i]
+        terms[i] = value - load
+        total += weight * value
+        centre += weight * (value - load)
     for i in range(n):
         terms[i] = (terms[i] - centre / n) * (1.0 if weights is None else weights[i])
     return total / n, terms

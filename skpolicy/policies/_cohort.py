@@ -95,7 +95,8 @@ class Cohort:
     def mean(self, share: np.ndarray, values: np.ndarray | None = None) -> float:
         """Return the mean per head of the `values` of the treated, or the share treated."""
         if values is None:
-            return float(np.average(share.sum(axis=1), weights=self.weights))
+            total = share.sum() if self.weights is None else (self.weights @ share).sum()
+            return float(total) / self.size
         if self.weights is None:
             return float(np.einsum("ik,ik", share, values)) / self.size
         return float(np.einsum("ik,ik,i", share, values, self.weights)) / self.size

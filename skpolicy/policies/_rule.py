@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from skpolicy._jit import kernel
 from skpolicy._tables import Predictions
 from skpolicy.solvers import Allocation
 
@@ -20,45 +21,90 @@ _GOLDEN_RATIO = np.uint64(0x9E3779B97F4A7C15)
 
 def margins(units: Predictions, prices: Allocation) -> np.ndarray:
     """Return effect − λ·cost + ν + ν_segment for each arm, and exactly 0 on the threshold."""
-    margin, noise = _margins(units, prices)
-    margin[np.abs(margin) <= noise] = 0.0
-    return margin
-
-
-def _margins(units: Predictions, prices: Allocation) -> tuple[np.ndarray, np.ndarray]:
-    charge = prices.budget_price * units.cost
-    credit = prices.coverage_price + units.per_row(prices.segment_prices)[:, None]
-    margin = units.effect - charge + credit
-    if prices.budget_price < 0 and margin.shape[1] > 1:
-        # A floor has forced a ranking by ratio below 0. That is no reason to prefer dear arms.
-        with np.errstate(all="ignore"):
-            helps = (units.effect >= 0).any(axis=1, keepdims=True)
-            merit = np.where(helps, units.effect, np.maximum(units.effect / units.cost, -1e300))
-        margin[np.arange(margin.shape[1]) != merit.argmax(axis=1)[:, None]] = -np.inf
-    return margin, _ROUNDING * (np.abs(units.effect) + np.abs(charge) + credit)
+    return _margins(*_priced(units, prices))
 
 
 def best_options(
     units: Predictions, prices: Allocation, forced: Any = False, free_only: bool = False
-) -> np.ndarray:
-    """Mark each row's options of highest margin, with the control first.
+) -> tuple[np.ndarray, np.ndarray]:
+    """Mark each row's options of highest margin, the control first, and list the tied rows.
 
     No finite price says "everybody" or "for free" to rows beyond those seen in fit, so the rows
     that are `forced`, and whether only free arms will do, are given apart.
     """
-    margin, noise = _margins(units, prices)
+    margin = margins(units, prices)
     if free_only:
         margin[units.cost > 0] = -np.inf
-    control = np.where(forced, -np.finfo(float).max, 0.0)
-    best = np.maximum((margin - noise).max(axis=1), control)
-    return np.column_stack([control >= best, margin + noise >= best[:, None]])
+    options, tied = _mark_best(
+        margin, *_priced(units, prices), np.broadcast_to(forced, len(margin))
+    )
+    return options, np.flatnonzero(tied)
+
+
+def _priced(units: Predictions, prices: Allocation) -> tuple[Any, ...]:
+    credit = units.per_label(prices.segment_prices) if units.segment is not None else np.zeros(1)
+    arrays = (np.broadcast_to(np.ascontiguousarray(x), x.shape) for x in (units.effect, units.cost))
+    codes = units.codes.astype(np.int32) if credit.any() else np.empty(0, np.int32)
+    return *arrays, float(prices.budget_price), prices.coverage_price + credit, codes
+
+
+@kernel
+def _margins(
+    effect: np.ndarray, cost: np.ndarray, price: float, credits: np.ndarray, codes: np.ndarray
+) -> np.ndarray:
+    margin = np.empty(effect.shape)
+    for i in range(len(effect)):
+        credit, top = credits[codes[i] if len(codes) else 0], 0
+        for k in range(effect.shape[1]):
+            gain = effect[i, k] - price * cost[i, k] + credit
+            margin[i, k] = (
+                gain * (abs(gain) > _noise(effect[i, k], price * cost[i, k], credit)) + 0.0
+            )
+        # Where a floor forces a ranking by ratio below 0, that is no reason to prefer dear arms.
+        for k in range(1, effect.shape[1] if price < 0 else 0):
+            better = (effect[i, k], -cost[i, k]) > (effect[i, top], -cost[i, top])
+            margin[i, top if better else k] = -np.inf
+            top = k if better else top
+    return margin
+
+
+@kernel
+def _noise(effect: float, charge: float, credit: float) -> float:
+    return _ROUNDING * (abs(effect) + abs(charge) + credit)
+
+
+@kernel
+def _mark_best(
+    margin: np.ndarray,
+    effect: np.ndarray,
+    cost: np.ndarray,
+    price: float,
+    credits: np.ndarray,
+    codes: np.ndarray,
+    forced: np.ndarray,
+) -> tuple[np.ndarray, np.ndarray]:
+    n, n_arms = margin.shape
+    options, tied = np.empty((n, n_arms + 1), np.bool_), np.empty(n, np.bool_)
+    for i in range(n):
+        best = control = -1e308 if forced[i] else 0.0
+        for k in range(n_arms):
+            best = max(best, margin[i, k])
+        options[i, 0] = control >= best
+        count, credit = int(control >= best), credits[codes[i] if len(codes) else 0]
+        for k in range(n_arms):
+            level = margin[i, k] + _noise(effect[i, k], price * cost[i, k], credit) >= best
+            options[i, k + 1] = level
+            count += level
+        tied[i] = count > 1
+    return options, tied
 
 
 def learn_tie_shares(
     units: Predictions, prices: Allocation, share: np.ndarray, weights: np.ndarray | None
 ) -> TieShares:
     """Record what `share` of the rows on the threshold is in each arm."""
-    rows, kinds, points = _on_threshold(units, prices, best_options(units, prices))
+    options, rows = best_options(units, prices)
+    kinds, points = _kinds_of_tie(units, prices, options, rows)
     points, group = np.unique(points, return_inverse=True)
     mass = np.ones(len(rows)) if weights is None else weights[rows] + 1e-300
     shares = [np.bincount(group, mass * arm) / np.bincount(group, mass) for arm in share[rows].T]
@@ -66,11 +112,17 @@ def learn_tie_shares(
 
 
 def apply_rule(
-    units: Predictions, prices: Allocation, ties: TieShares | Mapping, options: np.ndarray
+    units: Predictions,
+    prices: Allocation,
+    ties: TieShares | Mapping,
+    options: np.ndarray,
+    rows: np.ndarray,
 ) -> np.ndarray:
-    """Return each row's probability of each arm, given its best `options`."""
-    rows, kinds, points = _on_threshold(units, prices, options)
+    """Return each row's probability of each arm, given its best `options` and the tied `rows`."""
     share = options[:, 1:].astype(float)
+    if not len(rows):
+        return share
+    kinds, points = _kinds_of_tie(units, prices, options, rows)
     # A kind of tie that fit did not see goes to the cheapest option.
     costs = np.where(options[rows], np.pad(units.cost[rows], [(0, 0), (1, 0)]), np.inf)
     share[rows] = costs.argmin(axis=1)[:, None] == np.arange(1, options.shape[1])
@@ -91,17 +143,16 @@ def apply_rule(
     return share
 
 
-def _on_threshold(
-    units: Predictions, prices: Allocation, options: np.ndarray
-) -> tuple[np.ndarray, list[tuple[Hashable, int]], np.ndarray]:
-    """Return the tied rows, their kinds of tie, and for each row its kind + cost·i."""
-    rows = np.flatnonzero(options.view(np.uint8) @ np.ones(options.shape[1], np.int16) > 1)
+def _kinds_of_tie(
+    units: Predictions, prices: Allocation, options: np.ndarray, rows: np.ndarray
+) -> tuple[list[tuple[Hashable, int]], np.ndarray]:
+    """Return the kinds of tie among `rows`, and for each row its kind + cost·i."""
     labels, tied = [None, *prices.segment_prices], units.take(rows)
     pool = tied.per_row({label: number for number, label in enumerate(labels)}).astype(int)
     pattern, patterns = pd.factorize(options[rows] @ 3 ** np.arange(options.shape[1]))
     kind, found = pd.factorize(pool * len(patterns) + pattern)
     kinds = [(labels[k // len(patterns)], int(patterns[k % len(patterns)])) for k in found.tolist()]
-    return rows, kinds, kind + 1j * (tied.cost * options[rows, 1:]).max(axis=1)
+    return kinds, kind + 1j * (tied.cost * options[rows, 1:]).max(axis=1)
 
 
 def _from_format_1(ties: Mapping[Hashable, tuple[np.ndarray, np.ndarray]]) -> TieShares:
@@ -120,5 +171,8 @@ def draw(share: np.ndarray, ids: pd.Index, rng: np.random.RandomState) -> np.nda
     offset = rng.randint(2**64, dtype=np.uint64)
     # Multiples of the golden ratio spread evenly, so the share treated stays near its target.
     tickets = numbers.to_numpy().astype(np.uint64) * _GOLDEN_RATIO + offset
-    passed = ((tickets >> np.uint64(11)) / 2**53)[:, None] >= share.cumsum(axis=1)
-    return (passed.sum(axis=1) + 1) % (share.shape[1] + 1)
+    luck, code = (tickets >> np.uint64(11)) / 2**53, np.zeros(len(share), int)
+    for arm, chance in enumerate(share.T, 1):
+        code += arm * ((luck >= 0) & (luck < chance))
+        luck -= chance
+    return code

@@ -139,9 +139,10 @@ class ThresholdPolicy(BasePolicy):
         if self.scope == "cohort":
             return self._solve(cohort, totals)
         units, prices = cohort.units, self.allocation_
-        forced = np.maximum(units.per_row(self._floors(units.labels)), self.coverage) == 1
+        whole = {label: 1 for label, share in self._floors(units.labels).items() if share == 1}
+        forced = self.coverage == 1 or (bool(whole) and units.per_row(whole) == 1)
         options = best_options(units, prices, forced, self.budget == 0)
-        return Decision(apply_rule(units, prices, self._tie_shares, options), prices, totals)
+        return Decision(apply_rule(units, prices, self._tie_shares, *options), prices, totals)
 
     def _lottery(self, cohort: Cohort) -> np.ndarray | None:
         if self.random_state is None:

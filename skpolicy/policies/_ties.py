@@ -49,30 +49,40 @@ class Ties(NamedTuple):
 
 def find_ties(units: Predictions, sizes: np.ndarray | None, by_segment: bool) -> Ties | None:
     """Group like rows, or return None if there are none."""
-    keys = _hash_rows(units.effect, units.cost)
-    # Heavy ties show in a few rows, and sorting is the quickest proof that there are none.
-    if all(np.diff(np.sort(some)).all() for some in (keys[:2000], keys)):
+    codes = units.codes.astype(np.int32) if by_segment else np.empty(0, np.int32)
+    group, key, segment = _group_rows(units.effect, units.cost, codes)
+    if len(key) == len(group) and not (by_segment and len(pd.unique(key)) < len(key)):
         return None
-    codes = units.codes if by_segment else np.zeros(len(keys), np.int8)
-    group, found = pd.factorize(keys + codes.astype(np.uint64) if by_segment else keys)
-    segment = np.zeros(len(found), np.intp)
-    if by_segment:
-        segment[group] = codes
-    return Ties(group, np.bincount(group, sizes), segment, found - segment.astype(np.uint64))
+    return Ties(group, np.bincount(group, sizes), segment, key)
 
 
 @kernel
-def _hash_rows(effect: np.ndarray, cost: np.ndarray) -> np.ndarray:
-    keys, odd = np.empty(len(effect), np.uint64), np.uint64(0x9E3779B97F4A7C15)
-    for i in range(len(keys)):
-        key = odd
+def _group_rows(
+    effect: np.ndarray, cost: np.ndarray, codes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return each row's group, and each group's key (a hash of its scores) and segment."""
+    n, odd = len(effect), np.uint64(0x9E3779B97F4A7C15)
+    group, keys, segments = np.empty(n, np.intp), np.empty(n, np.uint64), np.empty(n, np.int32)
+    slots, found = np.zeros(2 * n + 1, np.int32), 0  # Each holds a group's number plus one.
+    for i in range(n):
+        key, segment = odd, codes[i] if len(codes) else 0
         for k in range(effect.shape[1]):
             for number in (effect[i, k], cost[i, k]):
                 key ^= np.float64(number + 0.0).view(np.uint64)  # Adding 0.0 turns −0.0 into 0.0.
                 key = (key ^ key >> np.uint64(32)) * odd
                 key = (key ^ key >> np.uint64(29)) * odd
-        keys[i] = key
-    return keys
+        spread = (key + odd * np.uint64(segment)) >> np.uint64(32)
+        slot = np.int64(spread * np.uint64(len(slots)) >> np.uint64(32))
+        while slots[slot] and (
+            keys[slots[slot] - 1] != key or segments[slots[slot] - 1] != segment
+        ):
+            slot = (slot + 1) % len(slots)
+        if not slots[slot]:
+            keys[found], segments[found] = key, segment
+            found += 1
+            slots[slot] = found
+        group[i] = slots[slot] - 1
+    return group, keys[:found], segments[:found]
 
 
 @kernel

@@ -52,7 +52,8 @@ def warn_if_adrift(
     """Warn if a fixed threshold misses a constraint by a tenth and four standard errors more."""
     if len(share) < _LARGE:
         return
-    spend, share, reach = (share * cost).sum(axis=1), share.sum(axis=1), 4 / np.sqrt(len(share))
+    spend, share = np.einsum("ik,ik->i", share, cost), np.einsum("ik->i", share)
+    reach = 4 / np.sqrt(len(share))
     over = budget is not None and spend.mean() - reach * spend.std() > 1.1 * budget
     under = share.mean() + reach * np.sqrt(coverage * (1 - coverage)) < 0.9 * coverage
     if over or under:
