@@ -48,12 +48,12 @@ def tails(n_draws=10):
         "Pareto(1.1) values, log-normal costs": lambda x, y, z: (x - 2, np.exp(z)),
         "Pareto(1.1) costs and values": lambda x, y, z: (y - 2, x),
     }
-    header(f"`solve_glc`, 1e6 rows: median and worst of {n_draws}", "No floor", "Floor of 70%")
+    header(f"`solve_glc`, 1e6 rows: median and worst of {n_draws}", "No floor", "Floor of 60%")
     for name, family in families.items():
         times = []
         for rng in map(np.random.default_rng, range(n_draws)):
             values, costs = family(*rng.pareto(1.1, (2, N)) + 1, rng.normal(size=N))
-            problems = [(values, costs, 0.3 * costs.sum(), floor) for floor in (0, 7 * N // 10)]
+            problems = [(values, costs, 0.3 * costs.sum(), floor) for floor in (0, 6 * N // 10)]
             times.append([in_argsorts(solvers.solve_glc, *x, repeats=1) for x in problems])
         row(name, *(f"{np.median(x):.2f}, {max(x):.2f}" for x in np.transpose(times)))
 
@@ -70,7 +70,7 @@ def sizes():
 
     def solve(allocate, counts, **options):
         total = N if counts is None else counts.sum()
-        problem = solvers.pose(values, costs, 0.3 * total, int(0.45 * total), None, None, counts)
+        problem = solvers.pose(values, costs, 0.33 * total, int(0.45 * total), None, None, counts)
         return allocate(*problem, **options)
 
     header("Argsorts, with sizes for 1e6 rows", "GLC", "Exact search")

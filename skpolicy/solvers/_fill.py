@@ -56,9 +56,8 @@ def fill(
         if units.n_arms == 1:
             changes = take_fitting(units.costs.ravel(), units.sizes, order, room)[:, None]
         else:
-            changes = make_upgrades(
-                units, np.concatenate(codes), order, room, prices, not cut_short
-            )
+            held = np.concatenate(codes)
+            changes = make_upgrades(units, held, order, room, prices, to_the_end=not cut_short)
         value, cost = (dot(changes.ravel(), amount.ravel()) for amount in units[:2])
         dealt = [changes[start:end] for start, end in pairwise(ends)]
         choice = ShardedAllocation(

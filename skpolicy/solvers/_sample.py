@@ -50,10 +50,8 @@ def draw(units: Units, seed: int, *, stride: int) -> Units:
         outsize, rows = is_outsize.nonzero()[0], rows[~is_outsize[rows]]
         heft = reduce(np.maximum, (each[outsize] / usual for each, usual in scales))
         strides = _strides(np.minimum(heft, 1e100), stride, n / stride)
-        due = (1 / strides).cumsum() + rng.random()
-        picked = ((due - np.floor(due)) * strides < 1).nonzero()[
-            0
-        ]  # Those that pass a whole number.
+        due = (1 / strides).cumsum() + rng.random()  # A row is drawn as this passes an integer.
+        picked = np.flatnonzero((due - np.floor(due)) * strides < 1)
         strides = np.concatenate((np.full(len(rows), stride), strides[picked]))
         rows = np.concatenate((rows, outsize[picked]))
     sizes = strides * units.sizes_at(rows)

@@ -1,6 +1,5 @@
 """Problems to solve, and independent ways to solve them."""
 
-import heapq
 from dataclasses import dataclass, field
 
 import numpy as np
@@ -173,45 +172,56 @@ def draw(family, n, seed, *, segmented=False, n_arms=0):
     return problem
 
 
-def _best_step(arms, held, room=np.inf):
-    """Return the rank and the end of the steepest step up from `held` that fits, or None."""
-    steps = [
-        (-float(f"{(v - held[0]) / (w - held[1]):.11e}") if w > held[1] else -np.inf, w, -v)
-        for v, w in arms
-        if v > held[0] and w - held[1] <= room
-    ]
-    return min(steps, default=None)
+def _ratios(gains, steps):
+    """Return gain per cost, rounded so that ratios which differ by rounding alone tie."""
+    with np.errstate(all="ignore"):
+        mantissa, exponent = np.frexp(np.nan_to_num(gains / steps, posinf=1e300, neginf=-1e300))
+    return np.ldexp(np.rint(mantissa * 2**36), exponent - 36)
+
+
+def _steepest(values, costs, held, room=np.inf):
+    """Return the units that can step up from their `held` column, the best step, and its ratio."""
+    units = np.arange(len(held))
+    gains, steps = (x - x[units, held, None] for x in (values, costs))
+    keys = np.where((gains > 0) & (steps <= room), _ratios(gains, steps), -np.inf)
+    keys[:, 0] = -np.inf  # The first column is no treatment, and no step leads back to it.
+    arms = np.lexsort((-values, costs, -keys))[:, 0]
+    units = units[keys.max(axis=1) > -np.inf]
+    return units, arms[units], keys[units, arms[units]]
 
 
 def best_prefix(problem, *, fill=False):
     """Run Algorithm 2 by sorting. Return the value, or None if no prefix is feasible."""
-    n, steps = len(problem.values), []
-    units = np.dstack([x.reshape(n, -1) for x in (problem.values, problem.costs)]).tolist()
-    for i, arms in enumerate(units):
-        held = 0.0, 0.0
-        while step := _best_step(arms, held):
-            steps.append((*step, step[1] - held[1], held[0] == 0, i, -step[2] - held[0]))
-            held = -step[2], step[1]
-        if held[0] == 0:  # No arm helps, so only the least harmful is ranked.
-            v, w = max(arms, key=lambda arm: (arm[0], -arm[1]))
-            steps.append((-float(f"{v / w:.11e}") if w else v and np.inf, w, -v, w, True, i, v))
-    steps.sort()
-    _, ends, losses, costs, is_first, owners, gains = map(np.array, zip(*steps, strict=True))
+    n = len(problem.values)
+    values, costs = (np.c_[np.zeros(n), x] for x in (problem.values, problem.costs))
+    units = np.flatnonzero(values.max(axis=1) == 0)  # These rank by their least harmful arm.
+    arms = np.lexsort((costs[units, 1:], -values[units, 1:]))[:, 0] + 1
+    steps = [(units, 0 * arms, arms, _ratios(values[units, arms], costs[units, arms]))]
+    held = np.zeros(n, int)
+    for _ in range(problem.n_arms):
+        units, arms, keys = _steepest(values, costs, held)
+        steps.append((units, held[units], arms, keys))
+        held[units] = arms
+    units, old, new, keys = map(np.concatenate, zip(*steps, strict=True))
+    gains, spends = (x[units, new] - x[units, old] for x in (values, costs))
+    order = np.lexsort((units, old == 0, spends, -values[units, new], costs[units, new], -keys))
     rows, floors = problem.counts()
-    totals = np.vstack([gains, costs, rows[:, owners * problem.n_arms] * is_first]).cumsum(axis=1)
-    worth, spend, *counts = np.pad(totals, ((0, 0), (1, 0)))
+    totals = np.vstack([gains, spends, rows[:, units * problem.n_arms] * (old == 0)])
+    worth, spend, *counts = np.pad(totals[:, order].cumsum(axis=1), ((0, 0), (1, 0)))
     limit = problem.budget * (1 + 5e-13)
     cuts = np.flatnonzero((spend <= limit) & (np.transpose(counts) >= floors).all(axis=1))
     if not len(cuts):
         return None
     cut = cuts[worth[cuts].argmax()]
-    held = dict.fromkeys(range(n), (0.0, 0.0))
-    held.update(zip(owners[:cut], zip(-losses[:cut], ends[:cut], strict=True), strict=True))
-    room, queue = limit - spend[cut], [(-np.inf, -1.0, 0.0, i) for i in range(n) if fill]
-    while queue:
-        *step, i = heapq.heappop(queue)
-        if 0 <= step[1] <= room + held[i][1]:
-            room, held[i] = room - step[1] + held[i][1], (-step[2], step[1])
-        if step := _best_step(units[i], held[i], room):
-            heapq.heappush(queue, (*step, i))
-    return sum(value for value, _ in held.values())
+    held[:] = 0
+    for i in order[:cut]:
+        held[units[i]] = new[i]
+    room = limit - spend[cut]
+    while fill:
+        units, arms, keys = _steepest(values, costs, held, room)
+        if not len(units):
+            break
+        best = np.lexsort((costs[units, arms], -keys))[0]
+        i, arm = units[best], arms[best]
+        room, held[i] = room - costs[i, arm] + costs[i, held[i]], arm
+    return values[np.arange(n), held].sum()

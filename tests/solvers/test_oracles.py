@@ -8,6 +8,7 @@ from hypothesis import strategies as st
 from skpolicy.solvers import (
     InfeasibleError,
     NoFeasibleCutError,
+    _fill,
     solve_exact,
     solve_glc,
     solve_lp,
@@ -125,12 +126,13 @@ def test_heavy_tailed_costs_leave_the_band_thin(floor):
 
 
 @pytest.mark.parametrize("n_arms", [1, 2])
-def test_the_room_that_a_huge_unit_leaves_is_spent_in_order(n_arms):
+def test_the_room_that_a_huge_unit_leaves_is_spent_in_order(n_arms, monkeypatch):
+    monkeypatch.setattr(_fill, "_FIRST_DEPTH", 1)  # Few offers force many rounds.
     rng = np.random.default_rng(0)
-    costs = rng.lognormal(size=(20_000, n_arms))
+    costs = rng.lognormal(size=(500, n_arms))
     values = costs * rng.uniform(-0.2, 1, costs.shape)
     values[0], costs[0] = 1e5, 1e5
-    problem = Problem(values, costs, 15_000)
+    problem = Problem(values, costs, 400)
     expected = best_prefix(problem, fill=True)
     assert solved(problem, solve_rank_cut, fill=True).value == pytest.approx(expected, rel=1e-12)
 

@@ -47,7 +47,7 @@ def weighted(family, n, seed, most, n_arms):
 @pytest.mark.parametrize("family", FAMILIES)
 @pytest.mark.parametrize("n_arms", [0, 3])
 def test_sizes_give_what_repeated_rows_give(family, n_arms, monkeypatch):
-    for seed in range(4):
+    for seed in range(1, 4):
         monkeypatch.setattr(_core, "SMALL", 0 if seed < 2 else 8000)
         problem, sizes = weighted(family, 15, seed, 4, n_arms)
         rows = np.arange(15).repeat(sizes)

@@ -131,9 +131,11 @@ def _bundle(
     lots, spans = leeway.lots[changes], spans[changes]
     q = np.bincount(lots)[lots]
     total = np.minimum(np.bincount(lots, spans)[lots], leeway.sizes[changes]).astype(np.int64)
-    power, copy = np.divmod(np.arange(np.minimum(q * np.frexp(total)[1], total).max()), q[:, None])
-    full = 1 << np.minimum(power, 49)
-    sizes = np.minimum(full, total[:, None] - (full - 1) * q[:, None] - full * copy)
-    change, bundle = ((sizes > 0) & (sizes <= spans[:, None])).nonzero()
-    _, first, same = np.unique(lots[change] * sizes.shape[1] + bundle, True, True)
-    return changes[change], sizes[change, bundle], first[same]
+    counts = np.minimum(q * np.frexp(total)[1], total)
+    change = np.arange(len(changes)).repeat(counts)
+    bundle, q = np.arange(len(change)) - (counts.cumsum() - counts)[change], q[change]
+    full = 1 << bundle // q
+    units = np.minimum(full, total[change] - (full - 1) * q - full * (bundle % q))
+    kept = (units > 0) & (units <= spans[change])
+    _, first, same = np.unique((lots[change] * counts.max() + bundle)[kept], True, True)
+    return changes[change[kept]], units[kept], first[same]
