@@ -1,6 +1,7 @@
 """The code in the README and the manual runs as written, and their links lead somewhere."""
 
 import re
+from importlib import import_module
 from pathlib import Path
 
 import matplotlib.pyplot as plt
@@ -34,6 +35,13 @@ def test_links_lead_somewhere(page):
         if anchor:
             headings = re.findall(r"^#+ (.*)", read(target).lower(), re.MULTILINE)
             assert anchor in [re.sub(r"[^\w -]", "", h).replace(" ", "-") for h in headings]
+
+
+def test_the_reference_lists_every_public_name():
+    listed = set(re.findall(r"^   (\w+)$", read(ROOT / "docs/api.md"), re.MULTILINE))
+    modules = ["", ".datasets", ".demo", ".distributed", ".evaluation", ".plots", ".policies"]
+    modules += [".scores", ".solvers"]
+    assert listed == {name for path in modules for name in import_module(f"skpolicy{path}").__all__}
 
 
 def test_ci_runs_the_readmes_test_command():

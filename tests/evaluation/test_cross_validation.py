@@ -53,9 +53,9 @@ def test_each_fold_is_scored_by_a_fit_on_earlier_folds():
 
 @pytest.mark.parametrize("cv", [3, KFold(4)])
 def test_a_treatment_that_does_nothing_wins_no_more_often_than_it_should(cv):
-    curves = [budget_curve(PIPE, *trial(seed), budgets=[0.3], cv=cv) for seed in range(150, 270)]
+    curves = [budget_curve(PIPE, *trial(seed), budgets=[0.3], cv=cv) for seed in range(250)]
     curves = pd.concat(curves)
-    assert (curves["welfare"] / curves["std_error"]).std() == pytest.approx(1, abs=0.15)
+    assert (curves["welfare"] / curves["std_error"]).std() == pytest.approx(1, abs=0.12)
 
 
 def test_errors_are_hardly_widened_where_the_folds_agree():
