@@ -11,7 +11,7 @@ from benchmarks._problems import ARM_FAMILIES
 from benchmarks._rivals import apart, highs
 from skpolicy import solvers
 
-RIVAL_SECONDS = 10
+RIVAL_SECONDS = 4
 
 
 def draw(family, n, n_arms=5, seed=0):

@@ -90,6 +90,7 @@ def limits(cap=2**25):
     costs = rng.lognormal(0, 0.5, 10 * N)
     problems = {
         "value in proportion to cost": (0.37 * costs, costs),
+        "value nearly in proportion": (costs + 1e-6 * costs**2, costs),
         "costs in cents": (rng.normal(0.3, 1, 10 * N), costs.round(2)),
     }
     for name, (values, costs) in problems.items():
