@@ -9,7 +9,7 @@ __version__ = "0.1.0"
 _HOMES = {
     "solvers": ["InfeasibleError", "NoFeasibleCutError", "SearchLimitWarning"],
     "scores": ["DRScores", "make_target"],
-    "policies": ["ExactPolicy", "GLCPolicy", "RankCutPolicy"],
+    "policies": ["ExactPolicy", "GLCPolicy", "RankCutPolicy", "TreePolicy"],
     "evaluation": [
         "PolicyReport",
         "RankCutDiagnostic",
@@ -17,9 +17,16 @@ _HOMES = {
         "compare",
         "diagnose_rank_cut",
         "evaluate",
+        "evaluate_by",
         "make_welfare_scorer",
     ],
-    "plots": ["BudgetCoverageDisplay", "BudgetCurveDisplay", "RankCutDisplay"],
+    "plots": [
+        "BudgetCoverageDisplay",
+        "BudgetCurveDisplay",
+        "EffectsDisplay",
+        "RankCutDisplay",
+        "TreeDisplay",
+    ],
     "datasets": [],
     "distributed": [],
 }

@@ -36,6 +36,16 @@ class Predictions(NamedTuple):
         """Each row's place in `labels`, or 0 if there are none."""
         return np.zeros(len(self.cost), np.int8) if self.segment is None else self.segment.codes
 
+    def known_effect(self) -> np.ndarray:
+        """Return `effect`, which a tree's table may lack."""
+        if np.isnan(self.effect[0, 0]):
+            raise ValueError(
+                "This needs predicted effects, but X has no column named 'effect'. Put "
+                "DRScores(keep=[...]) before the tree in a Pipeline, or name the column with "
+                "effect=. A tree can also be fitted and valued on scores of your own, in y."
+            )
+        return self.effect
+
     def take(self, rows: np.ndarray) -> "Predictions":
         """Return `rows`, with their codes unchanged."""
         segment = None if self.segment is None else self.segment[rows]
@@ -116,6 +126,6 @@ def read_nuisance(table: pd.DataFrame, kind: str, arms: Arms) -> np.ndarray:
             f"without which the score table's {names} are NaN. Deciding does not need them."
         )
     if kind == "mu":
-        return np.column_stack([as_numbers(table[name], name) for name in names])
+        return np.array([as_numbers(table[name], name) for name in names]).T
     chances = [as_propensities(table[name], name) for name in names]
-    return np.column_stack([1 - chances[0], *chances] if arms is None else chances)
+    return np.array([1 - chances[0], *chances] if arms is None else chances).T

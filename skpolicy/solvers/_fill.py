@@ -56,9 +56,8 @@ def fill(
         if units.n_arms == 1:
             changes = take_fitting(units.costs.ravel(), units.sizes, order, room)[:, None]
         else:
-            changes = make_upgrades(
-                units, np.concatenate(codes), order, room, prices, not cut_short
-            )
+            held = np.concatenate(codes)
+            changes = make_upgrades(units, held, order, room, prices, to_the_end=not cut_short)
         value, cost = (dot(changes.ravel(), amount.ravel()) for amount in units[:2])
         dealt = [changes[start:end] for start, end in pairwise(ends)]
         choice = ShardedAllocation(
@@ -86,11 +85,11 @@ def _take_in_bulk(
     brackets, costs = map(np.concatenate, zip(*found, strict=True))
     first_out = np.bincount(brackets, costs).cumsum().searchsorted(room * (1 - 1e-6))
     taken = population.keep(_take_brackets, *lists, room=room, prices=prices, end=first_out)
-    values, costs, counts = zip(*population.fetch(itemgetter(1, 2, 3), taken), strict=True)
+    gains, spends, counts = zip(*population.fetch(itemgetter(1, 2, 3), taken), strict=True)
     return ShardedAllocation(
         population.keep(itemgetter(0), taken),
-        choice.value + math.fsum(values),
-        choice.cost + math.fsum(costs),
+        choice.value + math.fsum(gains),
+        choice.cost + math.fsum(spends),
         choice.n_treated + sum(counts),
     )
 
