@@ -27,7 +27,7 @@ from skpolicy.scores._econml._copies import in_outcome_units, is_dr_learner, see
 from skpolicy.scores._study import Study
 
 _LARGE_STUDY = 20_000
-_MAX_COLUMNS = 4000
+_MAX_COLUMNS = 10_000
 
 
 class NuisanceModels(NamedTuple):
@@ -71,11 +71,11 @@ def costs_of(models: Any, X: Any, n_jobs: int | None = 1) -> np.ndarray:
 
 
 def check_width(n_columns: int) -> None:
-    """Refuse a table that the default models would take hours over."""
+    """Refuse a table that the default models could make little of."""
     if n_columns > _MAX_COLUMNS:
         raise ValueError(
             f"X has {n_columns:,} columns once encoded, and the default models take at most "
-            f"{_MAX_COLUMNS:,}, since their time is cubic in that number. Drop some, or reduce "
+            f"{_MAX_COLUMNS:,}, since they hold all in memory and fit only a few hundred. Drop some, or reduce "
             "them with a preprocessor, such as DRScores(preprocessor=PCA(500))."
         )
 

@@ -6,12 +6,13 @@ from scipy.special import softmax
 from skpolicy.scores._default._sample import Sample
 
 _SHARES = np.linspace(0, 1, 11)
-_PRIOR = np.where(_SHARES, 1, 3)  # That the trees add nothing is likelier than any other share.
-_LEAST = 0.05  # A smaller share is not worth its time in every prediction.
+_PRIOR = np.where(_SHARES, 1, 5)  # That the trees add nothing is likelier than any other share.
+# Where the rows say nothing, the mean is about a third. Trees that follow the seed must not get it.
+_LEAST = 0.3
 
 
 def trees_share(sample: Sample, linear: np.ndarray, trees: np.ndarray, leverage: float) -> float:
-    """Return the posterior mean of the share, given both predictions of the sample's first rows.
+    """Return the share from its posterior, given both predictions of the sample's first rows.
 
     The trees did not see those rows. The linear model did, with that mean `leverage`.
     """

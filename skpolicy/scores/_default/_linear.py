@@ -28,10 +28,14 @@ _MAX_PASSES, _MAX_UPDATES = 12, 8
 
 
 class Family(NamedTuple):
-    """Terms that share a prior. Their sum is expected to have about this standard deviation."""
+    """Terms that share a prior. Their sum is expected to have about `size` as its spread.
+
+    If they were picked for their z-scores, the squares of those `passed_over` tell the prior so.
+    """
 
     terms: list[Term]
     size: float
+    passed_over: np.ndarray = np.empty(0)
 
 
 def fit_linear(sample: Sample, families: Sequence[Family]) -> tuple[list[Box], float]:
@@ -108,22 +112,31 @@ class _Priors:
     """The families' priors. The intercept comes before them, and has none."""
 
     def __init__(self, families: Sequence[Family]) -> None:
-        self.families = [(len(terms), size) for terms, size in families if terms]
-        self.precisions = np.array([0] + [m / s**2 for m, s in self.families for _ in range(m)])
+        self.families = [(len(terms), size, others) for terms, size, others in families if terms]
+        self.precisions = np.array([0] + [m / s**2 for m, s, _ in self.families for _ in range(m)])
 
     def shrinkage(self, estimates: np.ndarray, variances: np.ndarray) -> np.ndarray:
         """Return the ratio of each term's posterior mean to its estimate."""
-        totals = variances[1:, None] + _SIZES**2
-        likelihoods = softmax(-(estimates[1:, None] ** 2 / totals + np.log(totals)) / 2, axis=1)
-        kept, start = np.empty(len(totals)), 0
-        for count, size in self.families:
-            rows, (laws, log_prior) = slice(start, start := start + count), _laws(count, size)
+        estimates, variances = estimates[1:], variances[1:]
+        likelihoods = _likelihoods(estimates**2, variances)
+        shrunk = likelihoods * _SIZES**2 / (variances[:, None] + _SIZES**2)
+        kept, start = np.empty(len(estimates)), 0
+        for count, size, others in self.families:
+            rows = slice(start, start := start + count)
+            laws, log_odds = _laws(count + len(others), size)
+            if len(others):
+                usual = np.median(variances[rows], keepdims=True)
+                log_odds = log_odds + np.log(_likelihoods(others * usual, usual) @ laws).sum(axis=0)
             evidence = likelihoods[rows] @ laws + 1e-200
-            posterior = softmax(log_prior + np.log(evidence).sum(axis=0))
-            kept[rows] = (
-                (likelihoods[rows] * _SIZES**2 / totals[rows]) @ laws / evidence @ posterior
-            )
+            posterior = softmax(log_odds + np.log(evidence).sum(axis=0))
+            kept[rows] = shrunk[rows] @ laws / evidence @ posterior
         return kept.clip(1e-4, 1 - 1e-9)
+
+
+def _likelihoods(squares: np.ndarray, variances: np.ndarray) -> np.ndarray:
+    """Return the relative likelihood of each size, for estimates with these `squares`."""
+    totals = variances[:, None] + _SIZES**2
+    return softmax(-(squares[:, None] / totals + np.log(totals)) / 2, axis=1)
 
 
 @lru_cache(64)

@@ -1,5 +1,6 @@
 """The default model: a Bayesian linear fit, blended with boosted trees."""
 
+from functools import partial
 from typing import Any, Self
 
 import numpy as np
@@ -13,7 +14,8 @@ from skpolicy.scores._default._boosting import boost
 from skpolicy.scores._default._boxes import Box, by_arm, evaluate, pack, scaled
 from skpolicy.scores._default._linear import Family, fit_linear
 from skpolicy.scores._default._sample import Sample, learn_scales, standardize
-from skpolicy.scores._default._terms import bends, interactions, pairs, promising, slopes
+from skpolicy.scores._default._screening import associations, screen, strongest
+from skpolicy.scores._default._terms import bends, interactions, pairs, slopes
 
 # DR scores are mostly noise, so their trees are smaller and slower to admit a feature.
 _BOOSTING: dict[str, dict[str, Any]] = {
@@ -25,8 +27,8 @@ _BOOSTING: dict[str, dict[str, Any]] = {
 _MIN_ROWS_TO_BOOST = 80
 _ENOUGH_HELD_OUT = 10_000
 _HEAD = 20_000  # The rows that set the scales and choose the terms.
-# Time sets these limits on the columns that are paired, bent and boosted, and on the slopes by arm.
-_MAX_PAIRED, _MAX_BENT, _MAX_BOOSTED, _MAX_BY_ARM = 7, 80, 200, 500
+# Time sets these limits on the columns: in all, with a slope by arm, in trees, bent and paired.
+_MAX_KEPT, _MAX_BY_ARM, _MAX_BOOSTED, _MAX_BENT, _MAX_PAIRED = 400, 250, 120, 50, 7
 
 
 @parameters
@@ -53,44 +55,49 @@ class BlendedRegressor(BaseEstimator):
     n_arms: int = 1
     n_baselines: int = 0
 
+    columns_ = slice(None)  # A model of a wide table keeps the columns that it chose.
+
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
-        """Fit the linear model and then the trees. `groups` are clusters."""
-        y, weights = (
-            np.asarray(y, float),
-            np.ones(len(y)) if sample_weight is None else sample_weight,
-        )
-        if not (used := weights > 0).all():
-            used = np.flatnonzero(used)
+        """Fit the linear model and the trees, and blend them. `groups` are clusters."""
+        weights = np.ones(len(y)) if sample_weight is None else sample_weight
+        if len(used := np.flatnonzero(weights)) < len(y):
             X, y, weights = X[used], y[used], weights[used]
             groups = None if groups is None else groups[used]
         weights = weights / weights.mean()
         starts = None if groups is None else np.flatnonzero(np.append(1, np.diff(groups)))
-        n_shared = X.shape[1] - self.n_arms * (self.role == "outcome")
-        arms = np.eye(self.n_arms + 1)[:, 1 : 1 + X.shape[1] - n_shared]
-        if arms.shape[1] > 1:  # One more column lets the arms share what sets them off the control.
+        target = self._learn_link(np.asarray(y, float), weights)
+        errors = weights * (target - np.average(target, weights=weights))
+
+        n_arms = self.n_arms * (self.role == "outcome")
+        self.columns_, passed_over = slice(None), np.empty(0)
+        if (n_plain := X.shape[1] - n_arms - self.n_baselines) > _MAX_KEPT:
+            kept, passed_over = screen(X, errors, n_plain, _MAX_KEPT)
+            X = in_blocks(lambda block: block[:, kept], X)
+            self.columns_ = kept[: len(kept) - n_arms]  # type: ignore[assignment]
+        n_shared, arms = X.shape[1] - n_arms, np.eye(n_arms + 1)[:, 1:]
+        if n_arms > 1:  # One more column lets the arms share what sets them off the control.
             treated = in_blocks(lambda block: block[:, n_shared:].sum(axis=1, keepdims=True), X)
             X, arms = Joined(X, treated), np.c_[arms, arms.sum(axis=1)]
-        head = X[:_HEAD]
-        scales = learn_scales(head)
-        arms = standardize(arms, scales[n_shared:])
-        target = self._learn_link(y, weights)
+
+        scales = learn_scales(head := X[:_HEAD])
+        Z, arms = standardize(head, scales), standardize(arms, scales[n_shared:])
         sample = Sample(X, scales, target, weights, starts, self.logistic_)
-        boxes = self._fit_boxes(sample, standardize(head, scales), arms) if target.any() else []
+        boxes = self._fit_boxes(sample, Z, errors, arms, passed_over) if errors.any() else []
         self.scales_ = scales[:n_shared]
-        self.boxes_ = pack(by_arm(boxes, n_shared, arms) if arms.size else [boxes])
+        self.boxes_ = pack(by_arm(boxes, n_shared, arms) if n_arms else [boxes])
         return self
 
     def predict(self, X: Any) -> np.ndarray:
         """Return the expected value for each row."""
         X = np.asarray(X, float)
         if self.role != "outcome":
-            return self._link(evaluate(self.boxes_, 1, self.scales_, X)[0])
+            return self._link(evaluate(self.boxes_, 1, self.scales_, X[:, self.columns_])[0])
         arm = (X[:, -self.n_arms :] @ np.arange(1, self.n_arms + 1)).astype(int)
         return self.predict_arms(X[:, : -self.n_arms])[arm, np.arange(len(X))]
 
     def predict_arms(self, X: np.ndarray) -> np.ndarray:
         """Return a row of mean outcomes for the control and for each arm. `X` has no indicators."""
-        sums = evaluate(self.boxes_, self.n_arms + 2, self.scales_, X)
+        sums = evaluate(self.boxes_, self.n_arms + 2, self.scales_, X[:, self.columns_])
         return self._link(sums[0] + sums[1:])
 
     def _link(self, index: np.ndarray) -> np.ndarray:
@@ -108,57 +115,57 @@ class BlendedRegressor(BaseEstimator):
             self.unit_ = float(np.average((y - self.origin_) ** 2, weights=weights) ** 0.5)
         return (y - self.origin_) / self.unit_
 
-    def _fit_boxes(self, sample: Sample, Z: np.ndarray, arms: np.ndarray) -> list[Box]:
+    def _fit_boxes(
+        self,
+        sample: Sample,
+        Z: np.ndarray,
+        errors: np.ndarray,
+        arms: np.ndarray,
+        passed_over: np.ndarray,
+    ) -> list[Box]:
         """Fit to `sample`, whose first rows are `Z`. `arms` has each arm's last columns."""
         # Columns are taken in an order that follows from their values, so the user's cannot matter.
         keys = (np.random.default_rng(0).normal(size=len(Z)) @ Z).round(6)
         columns = [j for j in keys.argsort(kind="stable").tolist() if Z[:, j].any()]
-        linear, used = fit_linear(sample, self._families(sample, columns, Z, arms))
-        columns = [j for j in columns if j < Z.shape[1] - self.n_baselines]
-        forests, blocks = self._fit_trees(sample, columns)
-        if not forests:
-            return linear
-        trees = np.concatenate(list(map(sample.predict, forests, blocks)))
-        leverage = min(used / len(sample.y), 0.5)
-        share = trees_share(sample, sample.predict(linear, slice(len(trees))), trees, leverage)
-        kept = [box for forest in forests for box in forest] if share else []
-        return scaled(linear, 1 - share) + scaled(kept, share / len(forests))
-
-    def _families(
-        self, sample: Sample, columns: list[int], Z: np.ndarray, arms: np.ndarray
-    ) -> list[Family]:
-        size, y = 0.5, sample.pulls(slice(len(Z)))
-        if self.role == "effect":  # It should vary by about a third of its mean, itself in doubt.
-            size = np.hypot(self.origin_ / self.unit_, len(sample.y) ** -0.5) / 3
         first = Z.shape[1] - arms.shape[1] - self.n_baselines
         plain, last = [j for j in columns if j < first], [j for j in columns if j >= first]
-        families = [Family(slopes(plain), size), *(Family(slopes([j]), size) for j in last)]
-        families.append(Family(list(bends(promising(Z, y, plain, _MAX_BENT), Z)), size / 3))
-        families.append(Family(list(pairs(promising(Z, y, plain, _MAX_PAIRED), Z)), size / 5))
-        if arms.size and last:
-            chosen = promising(Z, y, plain, _MAX_BY_ARM // len(last))
-            for j in last:
-                values = np.unique(arms[:, j - first])
-                families.append(Family(interactions(chosen, j, *values), size / 5))
-        return families
+        switches = last if arms.size else []
+        best = partial(strongest, associations(Z, errors[: len(Z)]).sum(axis=0), plain)
 
-    def _fit_trees(self, sample: Sample, columns: list[int]) -> tuple[list[list[Box]], list[slice]]:
-        """Return the boosters' leaves, and the rows that each held out."""
+        size = 0.5
+        if (
+            self.role == "effect"
+        ):  # It should vary by about half its mean, which is itself in doubt.
+            size = np.hypot(self.origin_ / self.unit_, len(errors) ** -0.5) / 2
+        families = [
+            Family(slopes(plain), size, passed_over),
+            *(Family(slopes([j]), size) for j in last),
+            Family(list(bends(best(_MAX_BENT), Z)), size / 3),
+            Family(list(pairs(best(_MAX_PAIRED), Z)), size / 5),
+        ]
+        for j in switches:
+            varied, values = best(_MAX_BY_ARM // len(switches)), np.unique(arms[:, j - first])
+            families.append(Family(interactions(varied, j, *values), size / 5))
+        return self._add_trees(sample, best(_MAX_BOOSTED) + switches, *fit_linear(sample, families))
+
+    def _add_trees(
+        self, sample: Sample, columns: list[int], linear: list[Box], freedom: float
+    ) -> list[Box]:
+        """Blend the `linear` model, which has those degrees of `freedom`, with boosted trees."""
         # What decides is worth several boosters. A nuisance model's errors are of second order.
         decides, n = self.role in ("effect", "cost"), len(sample.y)
         blocks = list(sample.runs(min(max(n // 5000, 4 if decides else 6), 10)))
         if n < _MIN_ROWS_TO_BOOST or not columns or len(blocks) < 2:
-            return [], []
-        several = decides and len(columns) <= _MAX_BOOSTED
-        blocks = [block for block in blocks if block.start < (_ENOUGH_HELD_OUT if several else 1)]
-        if (
-            len(columns) > _MAX_BOOSTED
-        ):  # The rows that will judge the trees must not choose for them.
-            rows = slice(blocks[0].stop, blocks[0].stop + _HEAD)
-            Z, y = standardize(sample.X[rows], sample.scales), sample.pulls(rows)
-            columns = promising(Z, y, columns, _MAX_BOOSTED)
+            return linear
+        blocks = [block for block in blocks if block.start < (_ENOUGH_HELD_OUT if decides else 1)]
         settings = _BOOSTING[self.role] | {"seed": self.random_state, "tol": 0 if decides else 1e-3}
         # Many rows bear longer steps, and so fewer trees.
         stride = max(n / (100_000 if decides else 10_000), 1) ** 0.25
         settings["learning_rate"] = min(stride * settings["learning_rate"], 0.5)
-        return boost(sample, columns, blocks, **settings), blocks
+        forests = boost(sample, columns, blocks, **settings)
+
+        trees = np.concatenate(list(map(sample.predict, forests, blocks)))
+        leverage = min(freedom / n, 0.5)
+        share = trees_share(sample, sample.predict(linear, slice(len(trees))), trees, leverage)
+        kept = [box for forest in forests for box in forest] if share else []
+        return scaled(linear, 1 - share) + scaled(kept, share / len(forests))

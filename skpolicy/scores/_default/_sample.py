@@ -51,10 +51,6 @@ class Sample(NamedTuple):
         """Return what is left of y by the prediction `index`, which may be log odds."""
         return self.y[run] - (expit(index) if self.logistic else index)
 
-    def pulls(self, run: slice) -> np.ndarray:
-        """Return the weighted errors of the best constant."""
-        return self.weights[run] * self.errors(np.array(self.level), run)
-
     def curvatures(self, errors: np.ndarray) -> np.ndarray:
         """Return the loss's second derivative, but enough to keep a Newton step within 4."""
         size = abs(errors)

@@ -50,15 +50,3 @@ def bends(columns: list[int], Z: np.ndarray) -> Iterator[Term]:
                 Box(-knot / unit, {j: Side(1 / unit, low=knot)}),
                 Box(-level / unit, {j: Side(-slope / unit)}),
             ]
-
-
-def promising(Z: np.ndarray, y: np.ndarray, columns: list[int], count: int) -> list[int]:
-    """Return the `count` `columns` that go most with y or its spread, in their own order."""
-    if len(columns) <= count:
-        return columns
-    targets = np.array([y, abs(y)])
-    targets -= targets.mean(axis=1, keepdims=True)
-    targets /= np.linalg.norm(targets, axis=1, keepdims=True) + 1e-12
-    strength = sum(((targets @ part) ** 2).sum(0) / (part.var(0) + 1e-6) for part in (Z, abs(Z)))
-    best = np.argsort(-strength[columns].round(6), kind="stable")[:count]
-    return [columns[place] for place in np.sort(best)]
