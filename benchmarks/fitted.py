@@ -2,6 +2,7 @@
 
     python -m benchmarks.fitted intervals [--rows 500 2000] [--fits 20] [--tests 15]
     python -m benchmarks.fitted overspend [--rows 500 2000] [--fits 200]
+    python -m benchmarks.fitted groups [--rows 500 2000] [--fits 20] [--tests 15]
 
 The truth is what each fitted policy achieves on 60,000 new rows with known effects. A prefit policy
 is valued on several test sets as large as its training set. Under cv, each draw is a new study,
@@ -20,7 +21,7 @@ from sklearn.model_selection import KFold
 from sklearn.pipeline import make_pipeline
 
 from benchmarks._measure import header, row
-from skpolicy import DRScores, GLCPolicy, evaluate, make_target
+from skpolicy import DRScores, GLCPolicy, evaluate, evaluate_by, make_target
 
 POPULATION, BUDGET, COVERAGE = 60_000, 0.4, 0.2
 
@@ -186,6 +187,22 @@ def coverage(case, n, fits, tests, population=POPULATION):
     return shares
 
 
+def by_decile(case, n, fits, tests):
+    """Return the share of `evaluate_by`'s intervals that hold their decile's true effect."""
+    people, hits = draw(case, POPULATION, np.random.default_rng(0), population=True), []
+    for seed in range(fits):
+        rng = np.random.default_rng([seed, n])
+        pipe = fit(case, draw(case, n, rng), seed)
+        table = pipe[0].transform(people.X)
+        scores, weights = table.filter(regex="^(effect|cost)"), people.options["sample_weight"]
+        pipe[1].fit(scores)
+        true = evaluate_by(pipe[1], scores, people.effect, sample_weight=weights)["effect"]
+        for rows in (draw(case, n, rng) for _ in range(tests)):
+            found = evaluate_by(pipe, rows.X, rows.y, **rows.options).dropna()
+            hits += list(true[found.index].between(found["conf_low"], found["conf_high"]))
+    return np.mean(hits)
+
+
 def overspend(n, fits, risks=(None, 0.05), population=20_000):
     """Return true expected spend over the budget, with a row for each fit and a column by risk."""
     case = CASES["learned costs"]
@@ -200,7 +217,7 @@ def overspend(n, fits, risks=(None, 0.05), population=20_000):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("suite", choices=["intervals", "overspend"])
+    parser.add_argument("suite", choices=["intervals", "overspend", "groups"])
     parser.add_argument("--cases", nargs="+", choices=CASES, default=CASES)
     parser.add_argument("--rows", nargs="+", type=int, default=[500, 2000])
     parser.add_argument("--fits", type=int, default=20)
@@ -212,6 +229,14 @@ def main():
         for n in args.rows:
             for risk, spend in zip((None, 0.05), overspend(n, args.fits).T, strict=True):
                 row(n, risk, *(f"{x.mean():.1%}" for x in (spend, spend > 1, spend > 1.1)))
+        return
+    if args.suite == "groups":
+        header("Case", *(f"{n} rows" for n in args.rows))
+        for name in (name for name in args.cases if CASES[name].cv == "prefit"):
+            row(
+                name,
+                *(f"{by_decile(CASES[name], n, args.fits, args.tests):.1%}" for n in args.rows),
+            )
         return
     header("Case", "Rows", "Welfare", "Noted", "Either", "Width", "Gain", "Slope", "Spend")
     for name in args.cases:

@@ -43,7 +43,7 @@ class RankCutDiagnostic:
     net_loss : float
         ``welfare_loss + budget_price * extra_spend``: the loss once that money is paid for.
     bound_term : float
-        E[c·|t − b(c)|], to which the paper's bound on the loss is proportional.
+        ``E[c·|t − b(c)|]``, to which the paper's bound on the loss is proportional.
     crossing_cost : float
         ν/(λ − t). The ranking is too strict below this cost and too lenient above. NaN if the
         boundaries do not cross.

@@ -89,7 +89,10 @@ class EffectsDisplay(Display):
         ax.plot(table["predicted_effect"], places, "x", color="C1", ms=size, label="predicted")
 
         shown = places[:: -(-len(table) // _MOST_LABELS)]
-        labels = [text[:31] + "…" if text[32:] else text for text in map(str, table.index[shown])]
+        labels = [
+            f"{text[:19]}…{text[-12:]}" if text[32:] else text
+            for text in map(str, table.index[shown])
+        ]
         font: Any = {"fontsize": "medium" if len(shown) <= 20 else "small", "parse_math": False}
         ax.set_yticks(shown, labels, **font)
         ax.set_ylim(len(table) - 0.5, -0.5)

@@ -81,7 +81,7 @@ ATTRIBUTES = """\
         The share of the budget that `overspend_risk` holds back.
     n_features_in_ : int
         Number of columns seen in `fit`.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if all are strings."""
 
 

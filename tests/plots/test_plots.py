@@ -9,7 +9,13 @@ import numpy as np
 import pytest
 from matplotlib.figure import Figure
 
-from skpolicy import BudgetCoverageDisplay, BudgetCurveDisplay, GLCPolicy, RankCutDisplay
+from skpolicy import (
+    BudgetCoverageDisplay,
+    BudgetCurveDisplay,
+    EffectsDisplay,
+    GLCPolicy,
+    RankCutDisplay,
+)
 from skpolicy.datasets import make_simulation1
 
 STUDY = make_simulation1(20_000, random_state=0)
@@ -66,3 +72,14 @@ def test_matplotlib_is_needed_only_to_draw():
     code += "BudgetCurveDisplay(None).plot()"
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
     assert "pip install 'skpolicy[plot]'" in done.stderr
+
+
+def test_the_effects_are_drawn_with_their_intervals_and_shares():
+    X, y = [[1.0], [2.0], [3.0], [4.0]], [0.0, 1.0, 4.0, 5.0]
+    by, ax = ["north" * 9 + "$1$"] * 2 + ["south"] * 2, Figure().subplots()
+    effects = EffectsDisplay.from_estimator(GLCPolicy(0.5).fit(X), X, y, by=by, ax=ax).effects
+    assert [line.get_xdata().tolist() for line in ax.lines[1:]] == [[0.5, 4.5], [1.5, 3.5]]
+    ends = [segment[:, 0].tolist() for segment in ax.collections[0].get_segments()]
+    assert ends == effects[["conf_low", "conf_high"]].to_numpy().tolist()
+    assert [len(label.get_text()) for label in ax.get_yticklabels()] == [32, 5]
+    assert [label.get_text() for label in ax.child_axes[0].get_yticklabels()] == ["0%", "100%"]

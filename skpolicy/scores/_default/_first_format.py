@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from skpolicy.scores._default._boosting import leaves
-from skpolicy.scores._default._boxes import Box, Side, by_arm, pack, scaled
+from skpolicy.scores._default._boxes import Box, by_arm, pack, scaled
 from skpolicy.scores._default._regressor import BlendedRegressor
 from skpolicy.scores._default._sample import standardize
 from skpolicy.scores._default._terms import slopes, slopes_by_arm

@@ -128,7 +128,7 @@ class _Priors:
 @lru_cache(64)
 def _laws(count: int, size: float) -> tuple[np.ndarray, np.ndarray]:
     """Return each law's weights on the sizes, as a column, and its log prior probability."""
-    logs, shares = np.log(_SIZES[1:]), _SHARES[_SHARES >= 0.5 / count]
+    logs, shares = np.log(_SIZES[1:]), _SHARES[0.5 / count <= _SHARES]
     slabs = 1 / np.cosh(2 * (logs[:, None] - logs))
     slabs /= slabs.sum(axis=0)
     laws = np.hstack([np.vstack([np.full(len(logs), 1 - s), s * slabs]) for s in shares])
