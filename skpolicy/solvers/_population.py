@@ -118,5 +118,6 @@ def pose(
     if labels:
         counts = np.bincount(units.segments, units.sizes, len(labels) + 1).astype(np.int64)
     population = Population([units], labels, counts, n_rows)
-    population.check_labels(constraints)
+    if labels:
+        population.check_labels(constraints)
     return population, constraints

@@ -7,6 +7,8 @@ import math
 
 import numpy as np
 
+from skpolicy._jit import kernel
+
 _MOST_STEPS = 2**24  # Past this, a float no longer tells one fraction from the next.
 
 
@@ -40,6 +42,7 @@ def round_down(ceiling: float, step: float, error: float, doubt: float) -> float
     return min(ceiling, step * math.floor((ceiling + doubt + error) / step) + error)
 
 
+@kernel
 def _denominator(number: float, tolerance: float) -> int:
     """Return that of the first convergent of `number` that comes within `tolerance`."""
     rest, previous, current = number, 0, 1

@@ -160,6 +160,7 @@ def _scale(left: Constraints, population: Population, fixed: np.ndarray) -> Cons
     floors = counts + np.rint(left.floors * (sizes / np.maximum(population.sizes, 1)))
     scaled = Constraints(0.0, 0.0, int(floor), np.minimum(floors, sizes).astype(np.int64))
     scaled.floors[-1] = 0
-    least = dot(cheapest_set(sample, scaled), sample.costs)
+    has_floors = scaled.floor > 0 or scaled.floors.max() > 0
+    least = dot(cheapest_set(sample, scaled), sample.costs) if has_floors else 0.0
     budget = dot(fixed, sample.costs) + left.budget * share
     return scaled._replace(budget=max(budget, least * (1 + 1e-9)))
