@@ -33,9 +33,9 @@ class Sample(NamedTuple):
         """Return the sum of `boxes` at each row of a `run`."""
         return evaluate(pack([boxes]), 1, self.scales, self.X[run])[0]
 
-    def runs(self, n_runs: int, n_rows: int | None = None) -> Iterator[slice]:
-        """Cut the first `n_rows` into about equal runs of whole clusters."""
-        edges = np.linspace(0, n_rows or len(self.y), n_runs + 1).astype(int)
+    def runs(self, n_runs: int) -> Iterator[slice]:
+        """Cut the rows into about equal runs of whole clusters."""
+        edges = np.linspace(0, len(self.y), n_runs + 1).astype(int)
         if self.starts is not None:
             edges = np.append(self.starts, len(self.y))[self.starts.searchsorted(edges)]
         return (slice(*pair) for pair in pairwise(np.unique(edges).tolist()))
@@ -50,6 +50,10 @@ class Sample(NamedTuple):
     def errors(self, index: np.ndarray, run: slice) -> np.ndarray:
         """Return what is left of y by the prediction `index`, which may be log odds."""
         return self.y[run] - (expit(index) if self.logistic else index)
+
+    def pulls(self, run: slice) -> np.ndarray:
+        """Return the weighted errors of the best constant."""
+        return self.weights[run] * self.errors(np.array(self.level), run)
 
     def curvatures(self, errors: np.ndarray) -> np.ndarray:
         """Return the loss's second derivative, but enough to keep a Newton step within 4."""
