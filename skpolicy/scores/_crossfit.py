@@ -75,8 +75,8 @@ def check_width(n_columns: int) -> None:
     if n_columns > _MAX_COLUMNS:
         raise ValueError(
             f"X has {n_columns:,} columns once encoded, and the default models take at most "
-            f"{_MAX_COLUMNS:,}, since they hold all in memory and fit only a few hundred. Drop some, or reduce "
-            "them with a preprocessor, such as DRScores(preprocessor=PCA(500))."
+            f"{_MAX_COLUMNS:,}, of which they fit only a few hundred. Drop some, or reduce them "
+            "with a preprocessor, such as DRScores(preprocessor=PCA(300))."
         )
 
 

@@ -34,14 +34,19 @@ def warn_of_leaks(study: Study, names: list[str]) -> None:
         if values is not None and _log_orderings(values) > _LOG_ODDS_OF_CHANCE
     }
     for name, column in zip(names, study.X[head].T, strict=False):
-        order = np.argsort(column, kind="stable")
         for part, values in targets.items():
-            # Sorted by a leak, the target crosses its range once and never turns back.
-            if abs(np.diff(values[order])).sum() < 1.001 * np.ptp(values):
+            # Sorted by a leak, the target crosses its range once and never turns back. A few rows
+            # are enough to clear most columns.
+            limit = 1.001 * np.ptp(values)
+            if all(_travel(column[:n], values[:n]) < limit for n in (200, None)):
                 warn(
                     f"Column {name!r} of X is the {part} itself, or determines it, which makes the "
                     "estimates meaningless. Drop it: X may hold only what precedes treatment."
                 )
+
+
+def _travel(column: np.ndarray, values: np.ndarray) -> float:
+    return abs(np.diff(values[np.argsort(column, kind="stable")])).sum()
 
 
 def _log_orderings(values: np.ndarray) -> float:

@@ -57,7 +57,7 @@ class Study(NamedTuple):
         """Return the study of `rows` alone."""
         rows = np.flatnonzero(rows) if rows.dtype == bool else rows
         # The models read a column at a time, so each column stays in one piece.
-        arrays = {
+        arrays: dict[str, Any] = {
             name: value.T.take(rows, axis=-1).T
             for name, value in self._asdict().items()
             if isinstance(value, np.ndarray)

@@ -47,7 +47,7 @@ def _train(
         "cegb_penalty_feature_coupled": [entry_fee] * Z.shape[1],
         "feature_fraction_bynode": 0.5,
         "feature_pre_filter": False,
-        "bin_construct_sample_cnt": 20_000,
+        "bin_construct_sample_cnt": 8000,
         "lambda_l2": 1.0,
         "deterministic": True,
         "force_col_wise": True,

@@ -99,7 +99,7 @@ def evaluate(packed: Packed, n_sums: int, scales: np.ndarray, X: np.ndarray) -> 
     if X.shape[1] != len(scales):
         raise ValueError(f"X has {X.shape[1]} columns, but the model takes {len(scales)}.")
     sums = np.empty((n_sums, len(X)))
-    _add_boxes(*(np.require(part, float, "CW") for part in (*packed, scales, X.T)), sums)
+    _add_boxes(*(np.require(part, float, ["C", "W"]) for part in (*packed, scales, X.T)), sums)
     return sums
 
 

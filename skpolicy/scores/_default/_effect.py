@@ -109,7 +109,7 @@ class EffectModel(BaseEstimator):
         """Return the baselines, and a row of plug-in estimates for each arm."""
         held = np.broadcast_to(self.controls, (len(X), len(self.controls)))
         X = np.asfortranarray(Joined(X, held)[:])
-        means = sum(m.predict_arms(X) for m in self.outcome_models) / len(self.outcome_models)
+        means: Any = sum(m.predict_arms(X) for m in self.outcome_models) / len(self.outcome_models)
         return _mix(self.arm_shares_, means), means[1:] - means[0]
 
     def _room(self, baseline: np.ndarray) -> np.ndarray:

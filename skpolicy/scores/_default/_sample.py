@@ -68,9 +68,10 @@ def learn_scales(X: np.ndarray) -> np.ndarray:
 
     The bounds keep a stray value, now or in new rows, from levering the linear fits.
     """
-    ranked, stray = np.sort(X.T), round(0.001 * (len(X) - 1))
-    low, high = ranked[:, stray], ranked[:, -1 - stray]
-    ranked = ranked.clip(low[:, None], high[:, None])
+    stray = round(0.001 * (len(X) - 1))
+    ranked = np.partition(X.T, [stray, -1 - stray])
+    low, high = ranked[:, stray].copy(), ranked[:, -1 - stray].copy()
+    ranked.clip(low[:, None], high[:, None], out=ranked)
     centre, unit = np.where(low < high, [ranked.mean(1), ranked.std(1)], [low, np.ones_like(low)])
     return np.column_stack([low, high, centre, unit])
 

@@ -37,7 +37,7 @@ def strongest(strengths: np.ndarray, columns: list[int], count: int) -> list[int
 
 
 def screen(X: Any, errors: np.ndarray, first: int, count: int) -> tuple[np.ndarray, np.ndarray]:
-    """Keep `count` columns and all from `first` on. Return them, and the others' squared z-scores."""
+    """Return `count` columns and all from `first` on, and the others' squared z-scores."""
     scores = associations(X, errors)
     # Slopes come first. Another kind of association must be well beyond chance to displace one.
     strengths = np.maximum(scores[0], scores[1:].max(axis=0) / 4)

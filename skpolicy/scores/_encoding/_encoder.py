@@ -75,7 +75,7 @@ class ManyLabels(NamedTuple):
 class Encoded(NamedTuple):
     """The training rows. `levels` has a column for each of `many`; `sources` are columns of X."""
 
-    matrix: Joined
+    matrix: Any
     levels: np.ndarray
     many: tuple[ManyLabels, ...]
     sources: list[str]

@@ -77,7 +77,7 @@ def _number_features(column: pd.Series, step: Step) -> _Features:
         count = 0  # The usual case, in which not even whole numbers need a copy.
     else:
         values = read_numbers(column, step["kind"], step["markers"])
-        _warn_if_unknown(column, step, count := np.count_nonzero(np.isnan(values)), "missing")
+        _warn_if_unknown(column, step, count := int(np.isnan(values).sum()), "missing")
     if apart := step.get("apart", []):
         codes, labels = read_labels(column.where(np.isnan(values)))
         word = find_labels(labels, apart)[codes]
