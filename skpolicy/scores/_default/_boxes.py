@@ -120,22 +120,24 @@ def _add_boxes(
         first = 0
         for b in range(len(boxes)):
             k, level, last = int(boxes[b, 0]), boxes[b, 1], int(boxes[b, 2])
+            j, slope, sign, cut = _face(faces, first)
+            j2, slope2, sign2, cut2 = _face(faces, first + 1)
             if last - first == 2:  # Most boxes, which need just one pass.
-                j, slope, sign, cut = _face(faces, first)
-                j2, slope2, sign2, cut2 = _face(faces, first + 1)
                 for i in range(n):
                     inside = (sign * Z[j, i] > cut) & (sign2 * Z[j2, i] > cut2)
-                    linear = level + slope * Z[j, i] + slope2 * Z[j2, i]
-                    totals[k, i] += linear if inside else 0.0
-            else:
+                    totals[k, i] += level + slope * Z[j, i] + slope2 * Z[j2, i] if inside else 0.0
+            else:  # From face to face, NaN marks the rows that are shut out.
                 for i in range(n):
-                    value[i] = level
-                for face in range(first, last):
+                    inside = (sign * Z[j, i] > cut) & (sign2 * Z[j2, i] > cut2)
+                    value[i] = level + slope * Z[j, i] + slope2 * Z[j2, i] if inside else np.nan
+                for face in range(first + 2, last - 1):
                     j, slope, sign, cut = _face(faces, face)
                     for i in range(n):
                         value[i] += slope * Z[j, i] if sign * Z[j, i] > cut else np.nan
+                j, slope, sign, cut = _face(faces, last - 1)
                 for i in range(n):
-                    totals[k, i] += 0.0 if np.isnan(value[i]) else value[i]
+                    inside = (sign * Z[j, i] > cut) & (not np.isnan(value[i]))
+                    totals[k, i] += value[i] + slope * Z[j, i] if inside else 0.0
             first = last
         for k in range(len(sums)):
             for i in range(n):

@@ -133,10 +133,8 @@ class BlendedRegressor(BaseEstimator):
         best = partial(strongest, associations(Z, errors[: len(Z)]).sum(axis=0), plain)
 
         size = 0.5
-        if (
-            self.role == "effect"
-        ):  # It should vary by about half its mean, which is itself in doubt.
-            size = np.hypot(self.origin_ / self.unit_, len(errors) ** -0.5) / 2
+        if self.role == "effect":  # It should vary by a quarter of its mean, itself in doubt.
+            size = np.hypot(self.origin_ / self.unit_, len(errors) ** -0.5) / 4
         families = [
             Family(slopes(plain), size, passed_over),
             *(Family(slopes([j]), size) for j in last),
