@@ -87,7 +87,7 @@ def _enough_rows(study: Study) -> int:
     """
     arms = study.target.treatment
     rarest = np.bincount(arms, None if study.weights is None else study.weights > 0).min()
-    return int(max(np.sqrt(100_000 * len(arms)), 10_000 * len(arms) / rarest))
+    return int(max(np.sqrt(40_000 * len(arms)), 10_000 * len(arms) / rarest))
 
 
 class CrossFit:
@@ -228,6 +228,7 @@ class CrossFit:
         # controls, though, they would tilt the effect towards some of those.
         if not study.controls.size and study.propensities is None:
             weights = (1 if weights is None else weights) / (1 / chances).sum(axis=1)
+        del chances
         held = np.median(study.controls, axis=0)
         model = EffectModel([each.outcome for each in models], self.seed, held)
         return model.learn(study.covariates, scores, study.target, weights, study.groups)

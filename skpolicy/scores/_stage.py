@@ -298,7 +298,7 @@ class DRScores(TransformerMixin, BaseEstimator):
             matrix, levels, rows, *folds, known, weights, clusters, target, encoder.names, many
         )
         study = study.take(order)._replace(X=matrix[order])
-        del matrix, encoded, rows
+        del matrix, encoded, rows, folds, target, known, weights, clusters
         check_arms(study, self.cv)
         warn_of_leaks(study, sources)
         warn_of_wrong_propensity(study)
@@ -322,7 +322,7 @@ class DRScores(TransformerMixin, BaseEstimator):
         validate_data(self, _header(X, frame), skip_check_array=True)
         self.estimator_ = fits.estimator
         self.outcome_model_ = fits.models[0].outcome
-        self.propensity_model_ = fits.models[0].propensity if known is None else None
+        self.propensity_model_ = fits.models[0].propensity if self.propensity is None else None
         self.cost_model_ = cost_model
         self.preprocessor_ = preprocessor
         self.columns_ = summary

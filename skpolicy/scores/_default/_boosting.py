@@ -12,29 +12,15 @@ _MAX_ROUNDS, _PATIENCE = 500, 10
 
 
 def boost(
-    sample: Sample, columns: list[int], blocks: list[slice], **settings: Any
-) -> list[list[Box]]:
-    """Return, for each of the `blocks`, the leaves of a booster fitted on the other rows."""
-    y, weights, Z = sample.y, sample.weights, np.empty((len(sample.y), len(columns)), np.float32)
-    for run in sample.runs(Z.size // 2**19 + 1):
-        Z[run] = standardize(sample.X[run][:, columns], sample.scales[columns])
-    settings["objective"] = "binary" if sample.logistic else "l2"
-    boosters = _train(Z, y, weights, level := sample.level, blocks, **settings)
-    return [[Box(level, {}), *leaves(booster, columns)] for booster in boosters]
-
-
-def _train(
-    Z: np.ndarray,
-    y: np.ndarray,
-    weights: np.ndarray,
-    level: float,
+    sample: Sample,
+    columns: list[int],
     blocks: list[slice],
     *,
     entry_fee: float,
     tol: float,
     **settings: Any,
-) -> list[dict]:
-    """Return a dumped booster for each of the `blocks`, fitted on the other rows.
+) -> list[list[Box]]:
+    """Return, for each of the first few `blocks`, the leaves of a booster fitted on the other rows.
 
     Leaves hold linear models, so that few trees follow a smooth trend. A feature's first split
     must gain `entry_fee`, in units of deviance, which keeps most noise features out. The boosters
@@ -43,8 +29,9 @@ def _train(
     import lightgbm
 
     settings |= {
+        "objective": "binary" if sample.logistic else "l2",
         "linear_tree": True,
-        "cegb_penalty_feature_coupled": [entry_fee] * Z.shape[1],
+        "cegb_penalty_feature_coupled": [entry_fee] * len(columns),
         "feature_fraction_bynode": 0.5,
         "feature_pre_filter": False,
         "bin_construct_sample_cnt": 8000,
@@ -55,13 +42,8 @@ def _train(
         "num_threads": 1,
         "verbosity": -1,
     }
-    data: Any = lightgbm.Dataset(Z, y, weight=weights, params=settings).construct()
-    rows, boosters = np.arange(len(y)), []
-    for number, block in enumerate(blocks):
-        train, held_out = (
-            data.subset(part).construct().set_init_score(np.full(len(part), level))
-            for part in (np.delete(rows, block), rows[block])
-        )
+    boosters = []
+    for number, (train, held_out) in enumerate(_datasets(sample, columns, blocks, settings)):
         booster = lightgbm.Booster(settings | {"seed": settings["seed"] ^ number}, train)
         boosters.append(booster.add_valid(held_out, "held out"))
 
@@ -72,7 +54,32 @@ def _train(
         losses.append(sum(booster.eval_valid()[0][2] for booster in boosters))
         if min(losses) >= (1 - tol) * min(losses[:-_PATIENCE], default=np.inf):
             break
-    return [booster.dump_model(int(np.argmin(losses)) + 1) for booster in boosters]
+    dumps = (booster.dump_model(int(np.argmin(losses)) + 1) for booster in boosters)
+    return [[Box(sample.level, {}), *leaves(dump, columns)] for dump in dumps]
+
+
+def _datasets(sample: Sample, columns: list[int], blocks: list[slice], settings: dict) -> list:
+    """Return the training rows and the held-out rows for each of the `blocks`."""
+    from lightgbm import Dataset
+
+    n, level = len(sample.y), sample.level
+    Z = np.empty((n, len(columns)), np.float32)
+    for run in sample.runs(Z.size // 2**19 + 1):
+        Z[run] = standardize(sample.X[run][:, columns], sample.scales[columns])
+
+    def binned(rows: slice, reference: Any = None) -> Any:
+        y, weights = sample.y[rows], sample.weights[rows]
+        return Dataset(Z[rows], y, reference, weights, params=settings).construct()
+
+    if len(blocks) == 1:  # Subsets spare binning the rows again, but hold a copy of them.
+        pairs = [(train := binned(slice(blocks[0].stop, n)), binned(blocks[0], train))]
+    else:
+        data, rows = binned(slice(n)), np.arange(n)
+        pairs = [(data.subset(np.delete(rows, b)), data.subset(rows[b])) for b in blocks]
+    return [
+        [part.set_init_score(np.full(part.construct().num_data(), level)) for part in pair]
+        for pair in pairs
+    ]
 
 
 def leaves(model: dict, columns: Any) -> Iterator[Box]:

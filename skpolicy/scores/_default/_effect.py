@@ -53,16 +53,10 @@ class EffectModel(BaseEstimator):
         """Fit to the DR `scores`, which have a column for each arm and rows in random order."""
         weights = np.ones(len(X)) if weights is None else weights
         self.arm_shares_ = np.bincount(target.treatment, weights) / weights.sum()
-        outcome, used = target.outcome[weights > 0], np.flatnonzero(weights)
-        ends = np.unique([outcome.min(), outcome.max()])
-        self.bounds_ = [
-            (end, sign)
-            for end, sign in zip(ends.tolist(), (1, -1), strict=False)
-            if _PILE <= np.mean(outcome == end) < 1
-        ]
+        self.bounds_ = _bounds(target.outcome[weights > 0])
         baseline = in_blocks(lambda block: self._from_outcomes(block)[0], X)
         self.mean_room_ = float(np.average(self._room(baseline), weights=weights)) or 1.0
-        unit, rows = self._unit(baseline), used[:_SAMPLE]
+        unit, rows = self._unit(baseline), np.flatnonzero(weights)[:_SAMPLE].copy()
         plug_in = self._from_outcomes(X[rows])[1]
 
         rotation = _rotation(scores, plug_in, weights)
@@ -77,7 +71,7 @@ class EffectModel(BaseEstimator):
         self.offset_ = np.average(gap, 0, weights[rows])
         variance = np.average((gap - self.offset_) ** 2, 0, weights[rows])
         noise = np.cov(scores.T, aweights=weights, ddof=0).reshape(rotation.shape).diagonal()
-        distance = len(used) * variance / np.where(noise > 0, noise, 1)
+        distance = np.count_nonzero(weights) * variance / np.where(noise > 0, noise, 1)
         self.share_ = _MAX_SHARE / (1 + distance / _HALVING_DISTANCE)
         return self
 
@@ -125,6 +119,12 @@ class EffectModel(BaseEstimator):
         X = Joined(X, baseline[:, None])[:]
         combinations = [model.predict(X) for model in self.regressions_]
         return np.array([_mix(arm, combinations) for arm in self.mixing_.T]) * self._unit(baseline)
+
+
+def _bounds(outcome: np.ndarray) -> list[tuple[float, int]]:
+    """Return the ends at which outcomes pile up, each with the side on which the others lie."""
+    ends = [(float(outcome.min()), 1), (float(outcome.max()), -1)]
+    return [(end, sign) for end, sign in ends if _PILE <= np.mean(outcome == end) < 1]
 
 
 def _mix(shares: np.ndarray, rows: Any) -> Any:

@@ -60,7 +60,8 @@ class BlendedRegressor(BaseEstimator):
     def fit(self, X: Any, y: Any, sample_weight: Any = None, groups: Any = None) -> Self:
         """Fit the linear model and the trees, and blend them. `groups` are clusters."""
         weights = np.ones(len(y)) if sample_weight is None else sample_weight
-        if len(used := np.flatnonzero(weights)) < len(y):
+        if not weights.all():
+            used = np.flatnonzero(weights)
             X, y, weights = X[used], y[used], weights[used]
             groups = None if groups is None else groups[used]
         weights = weights / weights.mean()
@@ -82,7 +83,8 @@ class BlendedRegressor(BaseEstimator):
         scales = learn_scales(head := X[:_HEAD])
         Z, arms = standardize(head, scales), standardize(arms, scales[n_shared:])
         sample = Sample(X, scales, target, weights, starts, self.logistic_)
-        boxes = self._fit_boxes(sample, Z, errors, arms, passed_over) if errors.any() else []
+        errors = errors[:_HEAD].copy()
+        boxes = self._fit_boxes(sample, Z, errors, arms, passed_over) if target.any() else []
         self.scales_ = scales[:n_shared]
         self.boxes_ = pack(by_arm(boxes, n_shared, arms) if n_arms else [boxes])
         return self
@@ -123,18 +125,18 @@ class BlendedRegressor(BaseEstimator):
         arms: np.ndarray,
         passed_over: np.ndarray,
     ) -> list[Box]:
-        """Fit to `sample`, whose first rows are `Z`. `arms` has each arm's last columns."""
+        """Fit to `sample`, whose first rows have `Z` and `errors`. `arms` are as in `by_arm`."""
         # Columns are taken in an order that follows from their values, so the user's cannot matter.
         keys = (np.random.default_rng(0).normal(size=len(Z)) @ Z).round(6)
         columns = [j for j in keys.argsort(kind="stable").tolist() if Z[:, j].any()]
         first = Z.shape[1] - arms.shape[1] - self.n_baselines
         plain, last = [j for j in columns if j < first], [j for j in columns if j >= first]
         switches = last if arms.size else []
-        best = partial(strongest, associations(Z, errors[: len(Z)]).sum(axis=0), plain)
+        best = partial(strongest, associations(Z, errors).sum(axis=0), plain)
 
         size = 0.5
         if self.role == "effect":  # It should vary by a quarter of its mean, itself in doubt.
-            size = np.hypot(self.origin_ / self.unit_, len(errors) ** -0.5) / 4
+            size = np.hypot(self.origin_ / self.unit_, len(sample.y) ** -0.5) / 4
         families = [
             Family(slopes(plain), size, passed_over),
             *(Family(slopes([j]), size) for j in last),
