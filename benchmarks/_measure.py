@@ -29,6 +29,15 @@ def argsort_seconds(n):
     return seconds(np.argsort, np.random.default_rng(0).random(n))
 
 
+def in_argsorts(function, *args, repeats=3, **kwargs):
+    """Return a call's median time, each over that of an argsort of 1e6 floats just after it."""
+    floats = np.random.default_rng(0).random(10**6)
+    pairs = [
+        (timed(function, *args, **kwargs)[1], timed(floats.argsort)[1]) for _ in range(repeats)
+    ]
+    return float(np.median([own / unit for own, unit in pairs]))
+
+
 def allocated_peak(function, *args, **kwargs):
     """Return the most bytes that one call holds at a time, in NumPy and compiled code alike."""
     tracemalloc.start()

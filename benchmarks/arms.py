@@ -5,8 +5,7 @@ import warnings
 
 import numpy as np
 
-from benchmarks._argsorts import in_argsorts
-from benchmarks._measure import header, row, seconds
+from benchmarks._measure import header, in_argsorts, row, seconds
 from benchmarks._problems import ARM_FAMILIES
 from benchmarks._rivals import apart, highs
 from skpolicy import solvers

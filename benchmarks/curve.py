@@ -9,8 +9,7 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
-from benchmarks._argsorts import in_argsorts
-from benchmarks._measure import allocated_peak, header, row
+from benchmarks._measure import allocated_peak, header, in_argsorts, row
 from benchmarks._problems import ARM_FAMILIES
 from skpolicy import GLCPolicy, budget_curve, evaluate
 from skpolicy.datasets import make_simulation1

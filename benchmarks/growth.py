@@ -6,8 +6,7 @@ from contextlib import suppress
 
 import numpy as np
 
-from benchmarks._argsorts import in_argsorts
-from benchmarks._measure import allocated_peak, header, row, timed
+from benchmarks._measure import allocated_peak, header, in_argsorts, row, timed
 from skpolicy import solvers
 
 N = 10**6

@@ -154,7 +154,7 @@ def test_a_learned_cost_that_y_cannot_check_is_flagged():
     y = make_target(TRAIN.outcome, TRAIN.treatment, cost=TRAIN.cost)
     pipe = pipeline(cost=None, cost_model=LinearRegression()).fit(TRAIN.X, y)
     with pytest.warns(UserWarning, match="spend is only a prediction"):
-        evaluate(pipe, TEST.X, TEST.y)
+        assert "With the costs as predicted" in str(evaluate(pipe, TEST.X, TEST.y))
 
 
 def test_a_nested_pipeline_is_a_flat_one():
@@ -182,3 +182,17 @@ def test_a_policy_decides_without_the_controls_but_is_not_valued():
     for value in pipe.score, partial(evaluate, pipe):
         with pytest.raises(ValueError, match="needs 'x1' in X"):
             value(TEST.X.drop(columns="x1"), TEST.y)
+
+
+def test_a_fitted_pipeline_shows_in_a_notebook(fitted):
+    assert not hasattr(fitted, "classes_")
+    assert "GLCPolicy" in fitted._repr_html_()
+
+
+@pytest.mark.filterwarnings("ignore:Co-variance matrix is underdetermined")
+def test_a_small_segment_is_in_every_folds_training_rows():
+    X = TRAIN.X.assign(side=np.where(np.arange(900) < 4, "tiny", "rest"))
+    pipe = pipeline(GLCPolicy(segment_coverage={"tiny": 0.5}, scope="unit"), segment="side")
+    for seed in range(3):
+        curve = budget_curve(pipe, X.to_dict("list"), TRAIN.y, budgets=[0.5], random_state=seed)
+        assert curve["feasible"].all()

@@ -24,7 +24,7 @@ from ._covariates import (
 from ._decisions import read_decisions
 from ._dr_scores import EvaluationScores, Outcomes, dr_scores, dr_spend
 from ._frames import as_fitted, as_frame, has_names
-from ._labels import as_labels, find_labels, respell
+from ._labels import as_labels, find_labels
 from ._layout import (
     Layout,
     find_layout,

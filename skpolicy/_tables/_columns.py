@@ -36,6 +36,8 @@ def _to_series(values: Any) -> pd.Series | None:
         return values.to_pandas()  # NumPy would turn a dictionary's nulls into labels.
     if library == "polars" and type(getattr(values, "dtype", None)).__name__ == "Enum":
         return pd.Series(pd.Categorical(values.to_list(), values.dtype.categories.to_list()))
+    if library == "polars" and hasattr(values, "dtype") and values.dtype.is_nested():
+        return pd.Series(values.to_list(), dtype=object)
     if not isinstance(values, pd.Series | pd.api.extensions.ExtensionArray):
         return None
     column = values if isinstance(values, pd.Series) else pd.Series(values, copy=False)

@@ -7,6 +7,7 @@ may hold *markers*: text such as "." or "refused" in the place of a value.
 import warnings
 from collections.abc import Collection, Hashable
 from datetime import timedelta
+from itertools import compress
 from typing import Any
 
 import numpy as np
@@ -21,7 +22,14 @@ from skpolicy._tables._columns import (
     refuse_rows,
 )
 from skpolicy._tables._frames import as_frame
-from skpolicy._tables._labels import TRUTHS, as_text, factorize, find_labels, identity
+from skpolicy._tables._labels import (
+    TRUTHS,
+    as_text,
+    factorize,
+    find_labels,
+    identity,
+    means_missing,
+)
 
 MISSING = "<missing>"
 MANY_LABELS = 64
@@ -39,10 +47,12 @@ def is_usual_marker(text: str) -> bool:
     return identity(text) in USUAL_MARKERS
 
 
-def read_labels(column: pd.Series) -> tuple[np.ndarray, list[str]]:
+def read_labels(column: pd.Series, known: Collection[str] = ()) -> tuple[np.ndarray, list[str]]:
     """Return codes, and their labels as text. The last is `MISSING`, whether or not it occurs."""
-    codes, labels = factorize(as_column(column, "X", allow_missing=True))
-    return codes % (len(labels) + 1), [*map(as_text, labels), MISSING]
+    codes, labels = factorize(as_column(column, "X", allow_missing=True), known)
+    real = np.array([not means_missing(x) or x in known for x in labels] + [False])
+    recoded = np.where(real, real.cumsum() - 1, real.sum())
+    return recoded[codes], [*map(as_text, compress(labels, real)), MISSING]
 
 
 def is_missing(column: pd.Series) -> np.ndarray:
@@ -73,32 +83,56 @@ def find_kind(column: pd.Series) -> tuple[str, list[str]]:
     """Return how to read a column, and its markers. Warn where that is in doubt."""
     if kind := _stored_kind(column):
         return kind, []
-    labels = pd.Series(read_labels(column)[1][:-1], dtype=object)
-    # A sample spares a look at each of a million ids.
-    some = labels[:: len(labels) // 200 + 1]
-    declared = isinstance(column.dtype, pd.CategoricalDtype)
+    codes, found = factorize(as_column(column, "X", allow_missing=True))
+    labels = pd.Series(map(as_text, found), dtype=object)
+    some = labels[:: len(labels) // 200 + 1]  # A sample spares a look at each of a million ids.
     for kind in ("boolean", "number", "date"):
-        if _parse(some, kind).notna().any():
-            markers = labels[_parse(labels, kind).isna()]
-            if declared and markers.empty and kind != "boolean":
-                return "label", []
-            if _holds(kind, labels.drop(markers.index), markers, len(column)):
-                _warn_of_words(markers, kind, column.name)
-                return kind, markers.tolist()
-    _warn_of_local_spelling(some, len(labels), column.name)
-    return "label", []
+        if not _parse(some, kind).notna().any():
+            continue
+        parsed = _parse(labels, kind).notna()
+        values, markers = labels[parsed], labels[~parsed]
+        # A reader leaves numbers as text for a marker or a blank. With neither, somebody chose to.
+        marked = not parsed.all() or (codes < 0).sum() > column.isna().sum()
+        if _holds(kind, values, markers):
+            if kind != "boolean" and _are_codes(column, values, marked):
+                break
+            _warn_of_words(markers, kind, column.name)
+            return kind, markers.tolist()
+    else:
+        _warn_of_local_spelling(some, len(labels), column.name)
+    return "label", [label for label in labels if means_missing(label)]
 
 
-def _holds(kind: str, values: pd.Series, markers: pd.Series, n_rows: int) -> bool:
+def _holds(kind: str, values: pd.Series, markers: pd.Series) -> bool:
     """Tell whether text that parses as `values`, but for its `markers`, is of `kind`."""
     words = markers[[not is_usual_marker(marker) for marker in markers]]
     if kind == "boolean":
         return words.empty and _parse(values, kind).is_unique
-    # Leading zeros that recur mark codes, such as postcodes.
-    codes = kind == "number" and values.str.fullmatch(r"0\d+").any() and 5 * len(values) <= n_rows
     misspelt = words.str.fullmatch(_LOCAL_SPELLINGS[kind]).any()
     most = _MAX_MARKERS if misspelt else max(_MAX_MARKERS, len(values) // 2)
-    return len(values) > (0 if words.empty else 1) and len(words) <= most and not codes
+    return len(values) > (0 if words.empty else 1) and len(words) <= most
+
+
+def _are_codes(column: pd.Series, values: pd.Series, marked: bool) -> bool:
+    """Tell whether `values` are labels in digits, such as postcodes. Warn if that is in doubt."""
+    declared = isinstance(column.dtype, pd.CategoricalDtype)
+    if declared and not marked:
+        return True
+    if len(values) <= 2 or 5 * len(values) > len(column) or not values.str.isdecimal().all():
+        return False
+    if values.str.match(r"0\d").any():
+        return True
+    widths, years = values.str.len(), values.str.fullmatch(r"(?:19|20)\d\d").all()
+    if widths.min() == widths.max() >= 3 and not years and (declared or not marked):
+        return not marked or column.cat.categories.inferred_type == "string"
+    if not marked:
+        warnings.warn(
+            f"Column {column.name!r} of X holds whole numbers as text, which are read as labels. "
+            "If they are amounts, convert them with pd.to_numeric. If they are codes, say so with "
+            "the category dtype.",
+            stacklevel=2,
+        )
+    return not marked
 
 
 def _warn_of_words(markers: pd.Series, kind: str, name: Hashable) -> None:
@@ -163,7 +197,7 @@ def read_numbers(column: pd.Series, kind: str, markers: Collection[str] = ()) ->
     """Return floats, NaN where missing. Dates count days from 1970, and durations days."""
     stored = _stored_kind(column)
     if stored is None or (stored == "date") != (kind == "date"):
-        values = _read_text(column, kind, set(map(identity, markers)))
+        values = _read_text(column, kind, set(map(identity, markers)), stored is None)
     elif kind == "date":
         values = _days(column)
     elif column.dtype.kind in "biuf":
@@ -172,13 +206,16 @@ def read_numbers(column: pd.Series, kind: str, markers: Collection[str] = ()) ->
         values = pd.to_timedelta(column.astype(object)).to_numpy() / np.timedelta64(1, "D")
     else:
         values = column.astype(object).to_numpy(na_value=np.nan).astype(float)
+    if kind == "boolean":
+        rule = f"Column {column.name!r} of X must hold yes or no, or 1 or 0, as it did in fit"
+        refuse_rows((values < 0) | (values > 1), column, rule, "Recode")
     if (infinite := np.isinf(values)).any():
         rule = f"Column {column.name!r} of X must not be infinite, though it may be NaN"
         refuse_rows(infinite, column, rule, "Correct")
     return values
 
 
-def _read_text(column: pd.Series, kind: str, markers: set[str]) -> np.ndarray:
+def _read_text(column: pd.Series, kind: str, markers: set[str], lenient: bool) -> np.ndarray:
     codes, labels = read_labels(column)
     text = pd.Series(labels, dtype=object)
     values = _parse(text, "date" if kind == "date" else "number")
@@ -188,9 +225,14 @@ def _read_text(column: pd.Series, kind: str, markers: set[str]) -> np.ndarray:
     if kind != "date":  # Files differ in whether they write 1 and 0, or yes and no.
         values = values.fillna(_parse(unread, "boolean"))
     wrong = text.index.isin(unread.index) & values.isna().to_numpy()
-    what = "yes or no" if kind == "boolean" else f"{kind}s"
-    rule = f"Column {column.name!r} of X must hold {what}, as it did in fit"
-    refuse_rows(wrong[codes], column, rule, "Convert")
+    what, count = "yes or no" if kind == "boolean" else f"{kind}s", wrong[codes].sum()
+    # A stray word is one more marker. A new spelling, or a column full of words, is a mistake.
+    misspelt = text[wrong].str.fullmatch("|".join(_LOCAL_SPELLINGS.values())).any()
+    if misspelt or not lenient or count >= max(10, len(codes) / 2):
+        rule = f"Column {column.name!r} of X must hold {what}, as it did in fit"
+        refuse_rows(wrong[codes], column, rule, "Convert")
+    elif count:
+        _warn_of_words(text[wrong], kind, column.name)
     return values.to_numpy()[codes]
 
 

@@ -6,15 +6,16 @@ is missing.
 
 import unicodedata
 import warnings
-from collections.abc import Hashable, Iterable, Sequence
+from collections.abc import Collection, Hashable, Iterable, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from skpolicy._tables._columns import as_column, refuse_rows
+from skpolicy._tables._columns import USUAL_MARKERS, as_column, listed, refuse_rows
 
 TRUTHS = {"yes": 1, "no": 0, "true": 1, "false": 0, "y": 1, "n": 0, "t": 1, "f": 0}
+_NAMELESS = USUAL_MARKERS - {"na", "nat", "missing"}
 _INVISIBLE = dict.fromkeys(map(ord, "\u200b\u200e\u200f\ufeff"))
 
 
@@ -28,7 +29,8 @@ def tidy(label: Any) -> Any:
         )
         return " ".join(text.split()) or None
     # Arrow keeps NaN apart from null, and Stata has kinds of missing.
-    return None if label != label or type(label).__name__ == "StataMissingValue" else label
+    missing = label is pd.NA or label != label or type(label).__name__ == "StataMissingValue"
+    return None if missing else label
 
 
 def as_text(label: Any) -> str:
@@ -66,8 +68,19 @@ def find_labels(labels: Iterable[Hashable], known: Sequence[Hashable]) -> np.nda
     return places
 
 
-def factorize(column: pd.Series) -> tuple[np.ndarray, list[Hashable]]:
-    """Return codes, −1 where missing, and the tidy labels in their own order or else sorted."""
+def means_missing(label: Any) -> bool:
+    """Tell whether `label` is a marker that nobody would choose as a name, as they might "NA"."""
+    return isinstance(label, str) and label.casefold() in _NAMELESS
+
+
+def factorize(
+    column: pd.Series, known: Collection[Hashable] = ()
+) -> tuple[np.ndarray, list[Hashable]]:
+    """Return codes, −1 where missing, and the tidy labels in their own order or else sorted.
+
+    Labels that are exactly among the `known` ones stay as they are, since a model that was fitted
+    by an earlier release may tell their spellings apart.
+    """
     try:
         codes, uniques = pd.factorize(column, sort=True)
     except (TypeError, NotImplementedError) as error:
@@ -86,15 +99,16 @@ def factorize(column: pd.Series) -> tuple[np.ndarray, list[Hashable]]:
             ".str.decode(), or give the reader the file's encoding=.",
             stacklevel=2,
         )
-    return _merge(codes, list(map(tidy, labels)), isinstance(column.dtype, pd.CategoricalDtype))
+    return _merge(codes, labels, set(known), isinstance(column.dtype, pd.CategoricalDtype))
 
 
 def _merge(
-    codes: np.ndarray, labels: list[Any], ordered: bool
+    codes: np.ndarray, labels: list[Any], known: set[Hashable], ordered: bool
 ) -> tuple[np.ndarray, list[Hashable]]:
     """Give all spellings of a label one code, and the commonest of them as its name."""
     rows = np.bincount(codes + 1, minlength=len(labels) + 1)[1:]
-    keys = [None if label is None else identity(label) for label in labels]
+    labels = [label if label in known else tidy(label) for label in labels]
+    keys = [None if x is None else (x,) if x in known else identity(x) for x in labels]
     names = {keys[i]: labels[i] for i in rows.argsort(kind="stable")}
     merged = [key for key in dict.fromkeys(keys) if key is not None]
     if not ordered and all(isinstance(names[key], str) for key in merged):
@@ -104,18 +118,19 @@ def _merge(
     return recoded[codes], [names[key] for key in merged]
 
 
-def as_labels(values: Any, name: str) -> pd.Categorical:
-    """Return `values` as labels, none missing, whose categories are those that occur."""
+def as_labels(values: Any, name: str, known: Sequence[Hashable] = ()) -> pd.Categorical:
+    """Return `values` as labels, none missing, spelt as in `known` if they are among those."""
     column = as_column(values, name)
-    codes, labels = factorize(column)
+    codes, labels = factorize(column, known)
     refuse_rows(codes < 0, column, f"{name} must not be missing (blank)", "Drop or fill")
-    return pd.Categorical.from_codes(codes, pd.Index(labels, tupleize_cols=False), validate=False)
-
-
-def respell(labels: pd.Categorical, known: Sequence[Hashable]) -> pd.Categorical:
-    """Return `labels`, spelt as in `known` wherever they are among those."""
-    own = labels.categories.tolist()
-    places = find_labels(own, known)
-    names = [label if i < 0 else known[i] for label, i in zip(own, places, strict=True)]
-    codes, uniques = pd.factorize(pd.Index(names, tupleize_cols=False))
-    return pd.Categorical.from_codes(codes[labels.codes], uniques, validate=False)
+    places = find_labels(labels, known) if len(known) else np.full(len(labels), -1)
+    if markers := [x for x, i in zip(labels, places, strict=True) if i < 0 and means_missing(x)]:
+        warnings.warn(
+            f"{name} holds {listed(markers)}, which is taken for a label of its own. If it means "
+            "that the value is missing, drop or fill those rows. If not, give it another name.",
+            stacklevel=3,
+        )
+    names = [label if i < 0 else known[i] for label, i in zip(labels, places, strict=True)]
+    recoded, names = pd.factorize(pd.Index(names, tupleize_cols=False))
+    codes = codes if len(names) == len(labels) else recoded[codes]
+    return pd.Categorical.from_codes(codes, names, validate=False)

@@ -1,6 +1,7 @@
 """Which columns of X a policy takes for the effects, the costs and the segment."""
 
 import warnings
+from collections.abc import Hashable, Sequence
 from contextlib import suppress
 from math import inf
 from typing import Any, NamedTuple
@@ -43,8 +44,8 @@ class Layout(NamedTuple):
         costs = self.cost if isinstance(self.cost, list) else []
         return self.effect + costs + ([] if self.segment is None else [self.segment])
 
-    def read(self, frame: pd.DataFrame) -> Predictions:
-        """Return the checked scores in `frame`."""
+    def read(self, frame: pd.DataFrame, segments: Sequence[Hashable] = ()) -> Predictions:
+        """Return the checked scores in `frame`, with the known `segments` spelt as they are."""
 
         def title(role: str, name: str) -> str:
             return name if name.partition(":")[0] == role else f"{role} column {name!r}"
@@ -59,7 +60,7 @@ class Layout(NamedTuple):
         else:
             cost = np.full((len(frame), len(self.effect) or 1), self.cost)
         name = self.segment
-        segment = None if name is None else as_labels(frame[name], title("segment", name))
+        segment = None if name is None else as_labels(frame[name], title("segment", name), segments)
         effect = numbers("effect", self.effect, as_numbers) if self.effect else cost * np.nan
         return Predictions(effect, cost, segment, self.arms)
 

@@ -16,7 +16,7 @@ from skpolicy._tables._columns import (
     listed,
 )
 from skpolicy._tables._frames import as_frame
-from skpolicy._tables._labels import TRUTHS, as_labels, find_labels, identity
+from skpolicy._tables._labels import TRUTHS, as_labels, factorize, find_labels, identity
 
 _REMEDY = "Build y with make_target(outcome, treatment)."
 _FIELDS = ("outcome", "treatment", "cost")
@@ -201,14 +201,14 @@ def _as_outcome(outcome: Any) -> np.ndarray:
     column = as_column(outcome, "outcome")
     if column.dtype.kind in "biuf" or not isinstance(next(iter(column), None), str | bytes):
         return as_numbers(column, "outcome")
-    labels = as_labels(column, "outcome")
-    words = [identity(label) for label in labels.categories]
-    if set(words) <= set(TRUTHS):
-        return np.array([TRUTHS[word] for word in words], float)[labels.codes]
-    if len(words) <= 5 and not any(char.isdigit() for word in words for char in word):
+    codes, labels = factorize(column)
+    words = list(map(identity, labels))
+    if set(words) <= set(TRUTHS) and (codes >= 0).all():
+        return np.array([TRUTHS[word] for word in words], float)[codes]
+    if len(words) <= 5 and (codes >= 0).all() and not any(map(str.isdigit, "".join(words))):
         raise ValueError(
-            f"outcome must hold numbers, or Yes and No; got the labels {listed(labels.categories)}."
-            f" Compare it with the good one, as in outcome == {labels.categories[-1]!r}, and drop "
+            f"outcome must hold numbers, or Yes and No; got the labels {listed(labels)}."
+            f" Compare it with the good one, as in outcome == {labels[-1]!r}, and drop "
             "the rows in which it is unknown."
         )
     return as_numbers(column, "outcome")

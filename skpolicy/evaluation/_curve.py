@@ -6,9 +6,11 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from joblib import Parallel, delayed
 
 from skpolicy.evaluation._baselines import best_baseline
-from skpolicy.evaluation._folds import Valuation, hold_out, in_threads, warn_of
+from skpolicy.evaluation._fits import progress
+from skpolicy.evaluation._folds import Valuation, hold_out, warn_of
 from skpolicy.evaluation._notes import thin_evidence
 from skpolicy.evaluation._split import is_search, split_estimator
 from skpolicy.policies import check_labels
@@ -97,9 +99,9 @@ def budget_curve(
     seen = {label: None for fold in valuation.folds[0] for label in fold.rows.cohort.segment_sizes}
     check_labels(policy.segment_coverage, seen)
 
-    rows = in_threads(
-        partial(_value, valuation, baseline, settings[-1]), settings, "settings", n_jobs
-    )
+    value = delayed(partial(_value, valuation, baseline, settings[-1]))
+    values = Parallel(n_jobs, prefer="threads", return_as="generator")(map(value, settings))
+    rows = list(progress(values, "settings", len(settings)))
     warn_of(valuation.doubts + [doubt for row in rows for doubt in row.pop("doubts", [])])
     columns = ["budget", "coverage", "feasible", *_COLUMNS]
     curve = pd.DataFrame(rows, columns=columns + (_BASELINE_COLUMNS if baseline else []))

@@ -12,6 +12,7 @@ from skpolicy.evaluation._folds import hold_out, warn_of
 from skpolicy.evaluation._held_out import HeldOut
 from skpolicy.evaluation._notes import thin_evidence
 from skpolicy.evaluation._report import PolicyReport
+from skpolicy.evaluation._scores import UNCHECKED_COSTS
 from skpolicy.policies import Decider, Decision
 from skpolicy.solvers import InfeasibleError
 
@@ -131,7 +132,9 @@ def evaluate(
         budget_reserve=float(draws.mean([decider.reserve for decider in deciders])),
         constraints_held=bool(held),
         probably_over_budget=bool(spend.conf_int[0] > limit * (1 + 1e-9)),
-        overspend_probability=draws.chance_above(spend, limit),
+        overspend_probability=np.nan
+        if UNCHECKED_COSTS in doubts
+        else draws.chance_above(spend, limit),
         budget_price=float(draws.mean([d.prices.budget_price for d in decisions])),
         coverage_price=float(draws.mean([d.prices.coverage_price for d in decisions])),
         segments=segments,

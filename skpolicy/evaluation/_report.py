@@ -61,7 +61,8 @@ class PolicyReport:
     probably_over_budget : bool
         Whether all of `spend_conf_int` lies above the budget.
     overspend_probability : float
-        The chance that the true spend passes the budget, given these rows.
+        The chance that the true spend passes the budget, given these rows. NaN if costs are
+        learned and y holds no spend.
     budget_price, coverage_price : float
         The shadow prices λ and ν behind the decisions, in predicted welfare.
     segments : DataFrame or None
@@ -192,9 +193,10 @@ class PolicyReport:
         ]
         held = "held" if self.constraints_held else "did NOT hold"
         fixed = "" if self.scope == "cohort" else "; a fixed rule keeps them on average only"
-        uncertain = self.budget is not None and not np.isclose(
-            self.spend, self.planned_spend, 1e-9, 0
+        known = (
+            np.isclose(self.spend, self.planned_spend, 1e-9, 0) and self.overspend_probability >= 0
         )
+        uncertain = self.budget is not None and not known
         at_plan = "With the costs as predicted, the" if uncertain else "The"
         lines.append(f"{at_plan} constraints {held} on these rows{fixed}.")
         if self.probably_over_budget:

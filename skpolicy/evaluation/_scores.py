@@ -11,6 +11,10 @@ from skpolicy.scores import nuisance_matrix, refit_nuisances
 
 # In standard errors. What the basis could not express is likely to be of the order of what it did.
 _TOLERABLE_BIAS = 1.0
+UNCHECKED_COSTS = (
+    "Costs are learned but y holds no spend, so the spend is only a prediction, and its interval "
+    "too narrow. Pass make_target(..., cost=realised_spend)."
+)
 
 
 class Judgement(NamedTuple):
@@ -62,8 +66,5 @@ def judge(
         scores = list(map(EvaluationScores, *parts))
     learned = any(getattr(step, "cost_model", None) is not None for step in stage.steps)
     if learned and scores[0].spend is None:
-        doubts.append(
-            "Costs are learned but y holds no spend, so the spend is only a prediction, and its "
-            "interval too narrow. Pass make_target(..., cost=realised_spend)."
-        )
+        doubts.append(UNCHECKED_COSTS)
     return Judgement(scores, doubts, remarks)

@@ -21,9 +21,18 @@ _LEAST_ROWS, _LEAST_CLUSTERS = 20, 3
 
 
 def make_splits(
-    cv: Any, X: Any, arms: np.ndarray, clusters: np.ndarray | None, seed: Any, learns: bool
+    cv: Any,
+    X: Any,
+    arms: np.ndarray,
+    clusters: np.ndarray | None,
+    segments: np.ndarray | None,
+    seed: Any,
+    learns: bool,
 ) -> list[Split]:
-    """Return the splits. Where nothing `learns` from outcomes, every row can be valued."""
+    """Return the splits. Where nothing `learns` from outcomes, every row can be valued.
+
+    If `segments` are given, a number of folds trains on all of them from the start.
+    """
     if (
         isinstance(cv, str | bool | float)
         or cv is None
@@ -33,7 +42,7 @@ def make_splits(
             f"cv must be a number of folds of at least 2, a splitter or 'prefit'; got {cv!r}."
         )
     if isinstance(cv, Integral) and learns:
-        return _in_sequence(int(cv) + 1, arms, clusters, seed)
+        return _in_sequence(int(cv) + 1, arms, clusters, segments, seed)
     if isinstance(cv, Integral):
         splitter = StratifiedKFold if clusters is None else StratifiedGroupKFold
         cv = splitter(cv, shuffle=True, random_state=seed)
@@ -48,7 +57,11 @@ def make_splits(
 
 
 def _in_sequence(
-    n_parts: int, arms: np.ndarray, clusters: np.ndarray | None, seed: Any
+    n_parts: int,
+    arms: np.ndarray,
+    clusters: np.ndarray | None,
+    segments: np.ndarray | None,
+    seed: Any,
 ) -> list[Split]:
     rng = np.random.default_rng(check_random_state(seed).randint(2**31 - 1))
     part, ids = deal_folds(n_parts, arms, clusters, rng), np.arange(len(arms))
@@ -60,6 +73,7 @@ def _in_sequence(
         enough = all(
             len(x) >= _LEAST_ROWS and len(set(x[:10_000])) >= _LEAST_CLUSTERS for x in by_arm
         )
+        enough = enough and (segments is None or bool(np.isin(segments, segments[train]).all()))
         if splits or enough or number == part.max():
             splits.append((train, np.flatnonzero(part == number)))
     return splits
@@ -71,14 +85,14 @@ def train_on_each_other(splits: Sequence[Split]) -> bool:
     return any(np.isin(test, other[0]).any() and np.isin(other[1], train).any() for other in others)
 
 
-def inflation(effects: np.ndarray | None) -> float:
+def inflation(ranks: np.ndarray | None) -> float:
     """Return the factor that corrects the variance over folds that train on each other.
 
-    `effects` holds each fold's predictions for the same rows. The folds covary by up to 2/π of the
-    variance, as far as the spread of those predictions is noise from training, which the folds'
-    disagreement shows as in a jackknife. With no predictions to go by, all of it is.
+    `ranks` holds each fold's ranking of the same rows. The folds covary by up to 2/π of the
+    variance, as far as the ranking is noise from training, which the folds'
+    disagreement shows as in a jackknife. With no ranking to go by, all of it is.
     """
-    if effects is None or not (spread := effects.var(axis=1).mean()):
+    if ranks is None or not (spread := ranks.var(axis=1).mean()):
         return 1 + 2 / np.pi
-    centred = effects - effects.mean(axis=1, keepdims=True)
-    return 1 + 2 / np.pi * min(len(effects) * centred.var(axis=0).mean() / spread, 1.0)
+    centred = ranks - ranks.mean(axis=1, keepdims=True)
+    return 1 + 2 / np.pi * min(len(ranks) * centred.var(axis=0).mean() / spread, 1.0)

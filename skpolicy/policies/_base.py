@@ -1,6 +1,7 @@
 """The estimator that all policies share: its input, its constraints and its score."""
 
 import copy
+import sys
 from collections.abc import Collection, Hashable, Mapping
 from dataclasses import KW_ONLY
 from functools import partial
@@ -26,7 +27,6 @@ from skpolicy._tables import (
     is_score_table,
     name_arms,
     refuse_covariates,
-    respell,
     warn_if_out_of_fold,
     warn_of_guesses,
 )
@@ -83,21 +83,6 @@ ATTRIBUTES = """\
         Number of columns seen in `fit`.
     feature_names_in_ : ndarray of shape (n_features,)
         Their names, if all are strings."""
-
-
-class _NoClasses:
-    """What `cross_val_predict` finds in place of classes, once it has fitted on a garbled y."""
-
-    @property
-    def shape(self) -> tuple[int]:
-        return (len(self),)
-
-    def __len__(self) -> int:
-        raise TypeError(
-            "A policy is no classifier. For predict_proba and decision_function, cross_val_predict "
-            "replaces the outcomes in y by their ranks, which would fit a wrong model. Use "
-            "method='predict', or loop over the folds yourself. The codes' names are in arms_."
-        )
 
 
 @parameters
@@ -168,8 +153,8 @@ class BasePolicy(BaseEstimator):
         return self._reserve
 
     def __getattr__(self, name: str) -> Any:
-        if name == "classes_" and "allocation_" in vars(self):
-            return _NoClasses()
+        if name == "classes_":
+            _refuse_ranked_outcomes()
         return object.__getattribute__(self, name)
 
     def predict_proba(self, X: Any) -> np.ndarray:
@@ -250,6 +235,10 @@ class BasePolicy(BaseEstimator):
         """Return the fitted policy's decision, with no lottery drawn."""
         raise NotImplementedError
 
+    def _move_threshold(self, cohort: Cohort, totals: Totals) -> Decision | None:
+        """Return the decision under other `totals`, or None if the rule is no threshold."""
+        return None
+
     def _allocate(self, population: Population, constraints: Constraints) -> Allocation:
         """Solve one batch from its scores alone, whether it is held in one shard or in many."""
         raise TypeError(
@@ -283,9 +272,9 @@ class BasePolicy(BaseEstimator):
         needed = layout if self.segment_coverage else layout._replace(segment=None)
         frame = as_fitted(X, names, named, needed.names)
         layout = layout if layout.segment in frame.columns else needed
-        units = layout._replace(arms=self._arms if layout.arms else None).read(frame)
-        if units.segment is not None:
-            units = units._replace(segment=respell(units.segment, self.segments_))
+        units = layout._replace(arms=self._arms if layout.arms else None).read(
+            frame, self.segments_
+        )
         if self.segment_coverage and whole:
             check_segments(self.segment_coverage, self.scope, units.labels, self.segments_)
         return Cohort(units, weights, self.cost_price, frame)
@@ -340,3 +329,16 @@ class BasePolicy(BaseEstimator):
         if cost_price:
             scores = scores - cost_price * (cohort.gross.cost if spend is None else spend)
         return cohort.mean(self._decide(cohort).share, scores)
+
+
+def _refuse_ranked_outcomes() -> None:
+    """Say why `cross_val_predict` fails, if it is what asks for classes. Others just find none."""
+    caller = sys._getframe(2)
+    while caller.f_code.co_name == "classes_" and caller.f_back:  # A Pipeline passes it on.
+        caller = caller.f_back
+    if caller.f_globals.get("__name__") == "sklearn.model_selection._validation":
+        raise TypeError(
+            "A policy is no classifier. For predict_proba and decision_function, cross_val_predict "
+            "replaces the outcomes in y by their ranks, which would fit a wrong model. Use "
+            "method='predict', or loop over the folds yourself."
+        )

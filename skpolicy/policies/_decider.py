@@ -12,7 +12,6 @@ from skpolicy._tables import as_frame, has_names, warn_of_guesses
 from skpolicy.policies._base import BasePolicy
 from skpolicy.policies._cohort import Cohort, Decision
 from skpolicy.policies._limits import Totals
-from skpolicy.policies._threshold import ThresholdPolicy
 from skpolicy.policies._warnings import check_segments, warn_if_total
 from skpolicy.solvers import Allocation, Constraints, Population
 
@@ -76,11 +75,7 @@ class Decider:
 
     def move_threshold(self, cohort: Cohort, totals: Totals) -> Decision | None:
         """Return the decision under other `totals`, or None if the rule is no threshold."""
-        policy = self.policy
-        if not isinstance(policy, ThresholdPolicy):
-            return None
-        decision = cohort.decide(policy._on_threshold() or policy._allocate, totals)
-        return decision._replace(by_ratio=policy._by_ratio)
+        return self.policy._move_threshold(cohort, totals)
 
     def floors(self, cohort: Cohort) -> dict[Hashable, float]:
         """Return the least share to treat in each segment that has a floor."""

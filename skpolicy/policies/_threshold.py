@@ -134,6 +134,10 @@ class ThresholdPolicy(BasePolicy):
     def _solve(self, cohort: Cohort, totals: Totals) -> Decision:
         return cohort.decide(self._allocate, totals)._replace(by_ratio=self._by_ratio)
 
+    def _move_threshold(self, cohort: Cohort, totals: Totals) -> Decision:
+        decision = cohort.decide(self._on_threshold() or self._allocate, totals)
+        return decision._replace(by_ratio=self._by_ratio)
+
     def _decide(self, cohort: Cohort) -> Decision:
         totals = self._totals(cohort.people, cohort.segment_sizes)
         if self.scope == "cohort":

@@ -67,14 +67,11 @@ def warn_if_adrift(
 
 
 def warn_if_total(budget: float | None, cohort: Cohort) -> None:
-    """Warn of a budget that is absurd per head, but would bind as a total."""
-    if budget is None or not 0 < 5 * cohort.top_cost <= budget:
-        return
-    people = cohort.people / cohort.scale
-    if budget < people * cohort.top_cost:
+    """Warn of a budget so far above every cost that it must be a total."""
+    if budget is not None and 0 < 5 * cohort.top_cost <= budget < np.inf:
         warnings.warn(
             f"budget={budget:g} is per head, and no row costs more than {cohort.top_cost:g}, so it "
-            f"caps nothing. If it is the total, pass budget={budget / people:g}, or "
+            "caps nothing. If it is a total, divide it by the number of people, or call "
             f"predict(X, total_budget={budget:g}). For no cap, pass None.",
             stacklevel=3,
         )

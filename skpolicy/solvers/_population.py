@@ -10,7 +10,7 @@ from numpy.typing import ArrayLike
 
 from skpolicy._docstrings import documented
 from skpolicy.solvers._problem import Constraints, Floors, check_constraints, check_units
-from skpolicy.solvers._sample import Sample, draw
+from skpolicy.solvers._sample import PilotSample, draw
 
 solver_docs = documented(
     problem="""\
@@ -82,11 +82,11 @@ class Population:
         return time.monotonic()
 
     @cached_property
-    def sample(self) -> Sample:
+    def sample(self) -> PilotSample:
         """About n^⅔ / 2 rows, which balances the work on the sample with the work on the band."""
         stride = round(2 * max(self.n_rows / len(self.sizes), 1.0) ** (1 / 3))
         seeds = range(len(self.shards))
-        return Sample.of(self.fetch(draw, self.shards, seeds, stride=stride))
+        return PilotSample.of(self.fetch(draw, self.shards, seeds, stride=stride))
 
     def check_labels(self, constraints: Constraints) -> None:
         """Refuse a floor for a label that no unit has."""

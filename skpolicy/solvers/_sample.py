@@ -11,7 +11,7 @@ from skpolicy.solvers._problem import Units
 _OUTSIZE = 4  # A row is outsize at this many times the usual cost or size.
 
 
-class Sample(NamedTuple):
+class PilotSample(NamedTuple):
     """The distinct rows drawn and their groups, sized as the units that they stand for.
 
     `draws` says how often each entry's group was drawn.
@@ -23,7 +23,7 @@ class Sample(NamedTuple):
     draws: np.ndarray
 
     @classmethod
-    def of(cls, parts: list[Units]) -> "Sample":
+    def of(cls, parts: list[Units]) -> "PilotSample":
         """Return the sample that the shards' draws make up."""
         rows, places = merge_parts(parts)
         groups, cells = as_groups(rows)

@@ -237,10 +237,51 @@ def test_a_target_from_arrays_goes_by_position(clean):
     [
         (lambda X: GLCPolicy(cost=5).fit(X.set_axis(["id", "uplift"], axis=1)), "first, 'id'"),
         (lambda X: GLCPolicy(cost=1).fit(X.set_axis([0, 1], axis=1)), "Pass cost='x1' for the"),
-        (lambda X: GLCPolicy(budget=50).fit(X), r"per head.*budget=0\.5"),
+        (lambda X: GLCPolicy(budget=50).fit(X), r"per head.*total_budget=50"),
         (lambda X: GLCPolicy().fit(X).score(X, X["effect"] > 0), "only 0 and 1, as an outcome"),
     ],
 )
 def test_a_guess_that_could_spend_money_is_warned_of(call, message):
     with pytest.warns(UserWarning, match=message):
         call(pd.DataFrame({"effect": np.linspace(-1, 1, 100), "cost": 2.0}))
+
+
+def read_as(column):
+    X = pd.DataFrame({"it": column})
+    return (
+        quick_stage(propensity=0.5)
+        .fit(X, make_target(WON, ARM == "course"))
+        .columns_["read_as"]
+        .item()
+    )
+
+
+def test_digits_as_text_are_codes_unless_a_marker_explains_them():
+    sites, ages = (pd.Series(start + np.arange(N) % 20).astype(str) for start in (1000, 5))
+    assert read_as(sites) == read_as(sites.mask(sites == "1003", ".").astype("category")) == "label"
+    assert read_as(ages.mask(ages == "9", ".")) == read_as(ages.mask(ages == "9", " ")) == "number"
+    assert read_as(CLEAN["x"].astype(str)) == "number"
+    with pytest.warns(UserWarning, match="'it' of X holds whole numbers as text"):
+        assert read_as(ages) == "label"
+
+
+def test_a_marker_is_missing_in_a_covariate_and_named_in_any_other_label(clean):
+    y, marked = make_target(WON, ARM == "course"), CLEAN.fillna({"town": "?"})
+    assert_frame_equal(fit(marked, y, SCHOOL)[0].encode(marked), clean[0][0].encode(CLEAN))
+    with pytest.warns(UserWarning, match=r"treatment holds '\.', which is taken for a label"):
+        make_target([1, 2, 3], ["none", ".", "call"], control="none")
+    assert GLCPolicy().fit({"effect": [1, 2], "segment": ["NA", "EU"]}).segments_ == ["EU", "NA"]
+
+
+def test_a_stray_word_in_later_rows_is_missing_and_other_codes_are_refused(clean):
+    stage, member = clean[0][0], CLEAN["member"].map({True: "Yes", False: "No"})
+    with pytest.warns(UserWarning, match=r"'member'.*\['Unknown'\] stand for a missing"):
+        found = stage.transform(CLEAN.assign(member=member.mask(member.index == 0, "Unknown")))
+    assert_frame_equal(found, stage.transform(CLEAN.assign(member=member.mask(member.index == 0))))
+
+
+def test_columns_that_fit_did_not_use_may_hold_anything(clean):
+    table = pl.from_pandas(CLEAN).with_columns(extra=pl.struct("x", "age"), nothing=None)
+    np.testing.assert_array_equal(clean[0].predict(table), clean[0].predict(CLEAN))
+    X = pa.table(CLEAN).add_column(0, "nothing", pa.nulls(N)).to_pandas(types_mapper=pd.ArrowDtype)
+    assert not fit(X, make_target(WON, ARM == "course"), None)[0].columns_.loc["nothing", "used"]

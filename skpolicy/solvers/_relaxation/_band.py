@@ -13,7 +13,7 @@ from skpolicy.solvers._groups import Groups, merge_rows
 from skpolicy.solvers._problem import Units, as_units
 from skpolicy.solvers._relaxation._sides import OPEN, classify, classify_arms, clear, clear_arms
 from skpolicy.solvers._relaxation._vertex import STEEPEST, Prices
-from skpolicy.solvers._sample import Sample
+from skpolicy.solvers._sample import PilotSample
 
 
 class Band(NamedTuple):
@@ -40,7 +40,9 @@ class Band(NamedTuple):
         return cls(prices, (0.0, 0.0), edges, (prices.budget, prices.budget, reach))
 
     @classmethod
-    def around(cls, sample: Sample, taken: np.ndarray, prices: Prices, ranks: np.ndarray) -> "Band":
+    def around(
+        cls, sample: PilotSample, taken: np.ndarray, prices: Prices, ranks: np.ndarray
+    ) -> "Band":
         """Return the band that holds, per segment, `ranks` draws of the sample on each side."""
         groups, taken = sample.groups._replace(sizes=sample.draws), sample.in_draws(taken)
         rivalry, has_arms = (-np.inf, np.inf, 0.0), groups.owners is not None
@@ -85,7 +87,7 @@ class Band(NamedTuple):
         ends = shifts / (1 + slope * pivot), shifts - rise * pivot, 0 * shifts - rise / slope
         return bool(((-0.99 * above < ends) & (ends < -0.99 * below)).all())
 
-    def fixes_in(self, sample: Sample) -> np.ndarray:
+    def fixes_in(self, sample: PilotSample) -> np.ndarray:
         """Return the units of each of the sample's entries that the band fixes in."""
         sides = self.classify(as_units(*sample.rows[:3]))[0]
         rows, arms = sample.cells
