@@ -23,7 +23,7 @@ from skpolicy import GLCPolicy
 from skpolicy.datasets import make_simulation1
 from skpolicy.distributed import allocate
 
-PARTITION, RAW_PARTITION = 10**6, 250_000
+PARTITION, RAW_PARTITION = 10**6, 125_000
 BUDGET, COVERAGE = 0.8, 0.4
 
 

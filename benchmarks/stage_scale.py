@@ -5,7 +5,7 @@
     python -m benchmarks.stage_scale fit --rows 20000 --columns 2000 --only-new
 
 Each figure is from a fresh process, after a small fit that loads the libraries. Memory is the
-rise of the resident peak, on Linux.
+rise of the resident peak, on Linux. A prediction's time is the lesser of two.
 """
 
 import argparse
@@ -54,10 +54,11 @@ def predict(n_rows, n_columns, n_fitted):
     pipe, X = pipeline().fit(*draw(n_fitted, n_columns, 0)[:2]), draw(n_rows, n_columns, 1)[0]
     one_row = seconds(pipe[0].transform, X[:1])
     pipe.predict(X[:100_000])
-    time, memory = with_memory(pipe.predict, X)
-    threaded = "–"
+    memory, threaded = with_memory(pipe.predict, X)[1], "–"
+    time = min(timed(pipe.predict, X)[1] for _ in range(2))
     if "n_jobs" in pipe[0].get_params():
-        threaded = f"{timed(pipe.set_params(drscores__n_jobs=2).predict, X)[1]:.2f}"
+        pipe.set_params(drscores__n_jobs=2)
+        threaded = f"{min(timed(pipe.predict, X)[1] for _ in range(2)):.2f}"
     return time, threaded, f"{memory / 1e6:.0f}", f"{1e3 * one_row:.2f}"
 
 

@@ -74,7 +74,7 @@ class DRScores(TransformerMixin, BaseEstimator):
     ----------
     estimator : EconML CATE estimator, default=None
         Any estimator without an instrument; a copy is fitted. None is a ``DRLearner`` that blends
-        constant, linear and boosted models as far as cross-validation bears each out. A
+        a Bayesian linear model with boosted trees, as far as the rows bear each out. A
         ``DRLearner`` of any kind is fitted on the stage's folds, in place of its own ``cv`` and
         ``mc_iters``, and its nuisance models fill the table.
     cost : str, float, callable or dict, default=None
