@@ -6,15 +6,19 @@ from scipy.special import softmax
 from skpolicy.scores._default._sample import Sample
 
 _SHARES = np.linspace(0, 1, 11)
-_PRIOR = np.where(_SHARES, 1, 5)  # That the trees add nothing is likelier than any other share.
-# Where the rows say nothing, the mean is about a third. Trees that follow the seed must not get it.
-_LEAST = 0.3
+# Trees that have found nothing only follow the seed. Their prior therefore favours a share of 0 by
+# this much, and they must pass about the share that it leaves them.
+_DOUBT, _LEAST = 4, 0.3
+_PROOF = 15  # The gain in log-likelihood over a constant that halves both.
 
 
-def trees_share(sample: Sample, linear: np.ndarray, trees: np.ndarray, leverage: float) -> float:
+def trees_share(
+    sample: Sample, linear: np.ndarray, trees: np.ndarray, leverage: float, decides: bool
+) -> float:
     """Return the share from its posterior, given both predictions of the sample's first rows.
 
-    The trees did not see those rows. The linear model did, with that mean `leverage`.
+    The trees did not see those rows. The linear model did, with that mean `leverage`. Only a
+    model that `decides` earns trust by beating a constant, as a nuisance model usually will.
     """
     rows = slice(0, len(trees))
     weights, errors = sample.weights[rows], sample.errors(linear, rows)
@@ -27,5 +31,8 @@ def trees_share(sample: Sample, linear: np.ndarray, trees: np.ndarray, leverage:
     errors = sample.errors(linear + _SHARES[losses.argmin()] * step, rows)
     pulls = sample.by_cluster(weights * errors * step, rows)
     noise = (pulls @ pulls + 1e-20) / (weights * sample.curvatures(errors) @ step**2 + 1e-10)
-    share = softmax(np.log(_PRIOR) - losses / noise) @ _SHARES
-    return max(share - _LEAST, 0) / (1 - _LEAST)
+    gain = (sample.losses(np.array(sample.level), rows) - sample.losses(trees, rows)).sum() / noise
+    doubt = 1 / (1 + (max(gain, 0) / _PROOF) ** 4) if decides else 1
+    share = softmax(np.log1p(_DOUBT * doubt * (_SHARES == 0)) - losses / noise) @ _SHARES
+    least = max(_LEAST * doubt, 0.05)  # A smaller share is not worth its time in predictions.
+    return max(share - least, 0) / (1 - least)

@@ -165,7 +165,7 @@ class BlendedRegressor(BaseEstimator):
         forests = boost(sample, columns, blocks, **settings)
 
         trees = np.concatenate(list(map(sample.predict, forests, blocks)))
-        leverage = min(freedom / n, 0.5)
-        share = trees_share(sample, sample.predict(linear, slice(len(trees))), trees, leverage)
+        fitted, leverage = sample.predict(linear, slice(len(trees))), min(freedom / n, 0.5)
+        share = trees_share(sample, fitted, trees, leverage, decides)
         kept = [box for forest in forests for box in forest] if share else []
         return scaled(linear, 1 - share) + scaled(kept, share / len(forests))
