@@ -19,6 +19,7 @@ from skpolicy import (
     ExactPolicy,
     GLCPolicy,
     RankCutPolicy,
+    TreePolicy,
     budget_curve,
     compare,
     diagnose_rank_cut,
@@ -234,6 +235,43 @@ def test_bad_settings_name_the_arm(settings, message):
         DRScores(**settings).fit(*trial()[:2])
 
 
+@pytest.mark.parametrize("seed", range(40))
+def test_a_fixed_rule_keeps_the_constraints_on_its_own_tied_rows(seed):
+    rng = np.random.default_rng(seed)
+    kinds = np.c_[rng.integers(-1, 5, (3, 3)), rng.integers(4, size=(3, 3))].astype(float)
+    if seed % 2:  # The same steps, in other arms.
+        kinds[1] = kinds[0, [1, 2, 0, 4, 5, 3]]
+    X = pd.DataFrame(kinds[rng.integers(3, size=60)], columns=scores()[0].columns[:6])
+    coverage = [0.0, 0.5, 1.0][seed % 3]
+    least = np.sort(X.iloc[:, 3:].min(axis=1))[: int(60 * coverage)].sum() / 60
+    policy = GLCPolicy(least + rng.choice([0, 0.3, 0.8]), coverage, scope="unit").fit(X)
+    share = policy.predict_proba(X)[:, 1:]
+    assert (share * X.iloc[:, 3:]).sum().sum() <= 60 * policy.budget + 1e-9
+    assert share.sum() >= 60 * coverage - 1e-9
+    assert policy.score(X) >= (policy.allocation_.value - 4) / 60
+
+
+def test_a_tree_learns_arms_from_scores_of_ones_own():
+    X = pd.DataFrame({"x": np.arange(40) % 4, "cost:09:30": 1.0, "cost:b": 2.0})
+    y = pd.DataFrame({"b": 3.0 * (X["x"] > 1), "09:30": 1.0})
+    policy = TreePolicy(1.5).fit(X, y)
+    assert policy.arms_[policy.predict(X[:4])].tolist() == ["09:30", "09:30", "b", "b"]
+    assert evaluate(policy, X, y).welfare == 2
+
+
+def test_a_rival_may_have_fewer_arms():
+    X, y, _ = trial()
+    some = y["treatment"] != "call"
+    letters = make_target(y["outcome"][some], y["treatment"][some], control="none")
+    rules = {
+        "both": make_pipeline(quick_stage(cost=COSTS), GLCPolicy(0.7)).fit(X, y),
+        "letter": make_pipeline(quick_stage(cost=0.6), GLCPolicy(0.7, 1)).fit(X[some], letters),
+        "the same": ["letter"] * len(X),
+    }
+    welfare = compare(rules, X, y)["welfare"]
+    assert welfare["letter"] == pytest.approx(welfare["the same"])
+
+
 def test_mismatched_arms_are_refused():
     X, y, _ = trial()
     pipe = make_pipeline(quick_stage(cost=COSTS), GLCPolicy(0.7)).fit(X, y)
@@ -245,6 +283,8 @@ def test_mismatched_arms_are_refused():
         (lambda: pipe.score(X, make_target(y["outcome"], y["treatment"] == "call")), "same arms"),
         (lambda: GLCPolicy().fit(scores()[0].drop(columns="cost:a")), "'cost:a' is missing"),
         (lambda: GLCPolicy().fit(scores()[0]).score(scores()[0], np.ones(300)), "for each of the"),
+        (lambda: compare({"it": pipe, "today": X["x"] > 0}, X, y), "must hold the arms"),
+        (lambda: GLCPolicy().fit({"effect:None": [0], "effect:a": [1]}), "'none' is the control"),
         (lambda: diagnose_rank_cut(pipe, X), "covers one treatment"),
         (lambda: GLCPolicy(search="bisection").fit(scores()[0]), "bisection"),
     ]:

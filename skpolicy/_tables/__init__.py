@@ -12,6 +12,8 @@ from ._columns import (
 from ._covariates import (
     MANY_LABELS,
     MISSING,
+    as_printed,
+    declared_labels,
     find_kind,
     find_unit,
     is_missing,

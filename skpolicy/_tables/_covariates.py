@@ -247,3 +247,17 @@ def find_unit(column: pd.Series) -> str:
 def is_ordered(column: pd.Series) -> bool:
     """Tell whether the labels of `column` have a declared order, which `read_labels` keeps."""
     return isinstance(column.dtype, pd.CategoricalDtype) and bool(column.dtype.ordered)
+
+
+def declared_labels(column: pd.Series) -> list[str]:
+    """Return all labels of an ordered column, even those that do not occur, and then `MISSING`."""
+    return read_labels(pd.Series(pd.Categorical(column.cat.categories, dtype=column.dtype)))[1]
+
+
+def as_printed(column: pd.Series, values: np.ndarray) -> np.ndarray:
+    """Return the `values` of a column of single precision as the decimals that they print as."""
+    if column.dtype.kind != "f" or column.dtype.itemsize > 4:
+        return values
+    with np.errstate(all="ignore"):
+        scale = 10 ** (6 - np.floor(np.log10(abs(values)))).clip(0, 22)
+    return np.rint(values * scale) / scale

@@ -10,6 +10,7 @@ from skpolicy._tables._columns import (
     as_costs,
     check_aligned,
     has_index,
+    is_number,
     listed,
     refuse_rows,
 )
@@ -35,6 +36,8 @@ def read_decisions(
     if arms is None:
         return yes_or_no(found, None, name)[labels.codes, None].astype(float)
     by_name, by_code = find_labels(found, arms), find_labels(found, range(len(arms)))
+    if len(arms) > 2 and not all(map(is_number, found)):  # "Yes" does not say which arm.
+        by_code[:] = -1
     if (by_name >= 0).all() and (by_code >= 0).all() and (by_name != by_code).any():
         raise ValueError(
             f"{name} may hold the arms' codes or their names, {listed(arms)}, which disagree. "

@@ -125,7 +125,9 @@ class Outcomes(NamedTuple):
 def _own_scores(y: pd.DataFrame, arms: Arms) -> np.ndarray:
     names = [name.removeprefix("effect:") for name in column_names("effect", arms)]
     if arms is not None and isinstance(y.columns[0], str):
-        places = find_labels(names, [name.rpartition(":")[2] for name in y.columns])
+        places = find_labels(names, list(y.columns))
+        if (places < 0).any():  # They may be named as "score:<arm>".
+            places = find_labels(names, [name.partition(":")[2] for name in y.columns])
         y = y.iloc[:, places[places >= 0]]
     if y.shape[1] != len(names):
         raise ValueError(

@@ -58,7 +58,7 @@ class Layout(NamedTuple):
         if isinstance(self.cost, list):
             cost = numbers("cost", self.cost, as_costs)
         else:
-            cost = np.full((len(frame), len(self.effect) or 1), self.cost)
+            cost = np.full((len(frame), len(self.arms or (0, 1)) - 1), self.cost)
         name = self.segment
         segment = None if name is None else as_labels(frame[name], title("segment", name), segments)
         effect = numbers("effect", self.effect, as_numbers) if self.effect else cost * np.nan
@@ -110,6 +110,11 @@ def _layout_of_arms(
 ) -> Layout:
     effects, costs = column_names("effect", arms), column_names("cost", arms)
     given = [name for name in names if name.startswith("cost:")]
+    if arms and (place := find_labels(arms[:1], arms[1:])[0]) >= 0:
+        raise ValueError(
+            f"X has {effects[place]!r}, but {arms[0]!r} is the control, and as an arm it would "
+            "count towards the floors. Subtract its effect and cost from the others', and drop it."
+        )
     if flat is not None or set(names) <= {*effects, found["segment"]}:
         return Layout(effects, 1.0 if flat is None else flat, found["segment"], arms)
     if shared or (found["cost"] and not given):

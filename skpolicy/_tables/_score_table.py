@@ -96,11 +96,11 @@ def make_score_table(
     )
 
 
-def find_arms(names: Sequence[Any]) -> Arms:
-    """Return the arms that the `names` of a table's columns speak of."""
+def find_arms(names: Sequence[Any], kind: str = "effect") -> Arms:
+    """Return the arms that have a column of one `kind` among a table's `names`."""
     effects, means = (
         [name.removeprefix(prefix) for name in map(str, names) if name.startswith(prefix)]
-        for prefix in ("effect:", "mu:")
+        for prefix in (f"{kind}:", "mu:")
     )
     if not effects or "effect" in names:
         return None

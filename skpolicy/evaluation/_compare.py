@@ -84,7 +84,9 @@ def compare(
         welfare = draws.pool([rows.estimate(decision, rows.scores) for rows, decision in pairs])
         reference = reference or welfare
         difference, error, (low, high) = draws.summary(welfare - reference, alpha)
-        doubts = doubts + thin_evidence(valuation, decisions, welfare)
+        doubts = doubts + thin_evidence(
+            valuation, folds[0].rows.cohort.units.arms, decisions, welfare
+        )
         found.append(
             {
                 "welfare": welfare.value,

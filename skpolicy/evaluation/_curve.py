@@ -69,7 +69,8 @@ def budget_curve(
         A row for each coverage and, within it, each budget, in the order given: ``budget``,
         ``coverage``, ``feasible``, ``welfare``, ``std_error``, ``spend``, ``treated_share``,
         ``budget_price``, ``coverage_price`` (means over the folds); with `baseline`, also
-        ``baseline_welfare``, ``gain`` and ``gain_std_error``, all three net of any ``cost_price``.
+        ``baseline_welfare``, ``gain`` and ``gain_std_error``. A policy with a ``cost_price`` also
+        gets ``net_welfare`` and ``net_std_error``, and its baseline and gain are net.
         A setting that the policy cannot meet
         in some fold has ``feasible=False`` and NaN for its results. For `RankCutPolicy` that
         includes settings which `GLCPolicy` can meet.
@@ -104,6 +105,7 @@ def budget_curve(
     rows = list(progress(values, "settings", len(settings)))
     warn_of(valuation.doubts + [doubt for row in rows for doubt in row.pop("doubts", [])])
     columns = ["budget", "coverage", "feasible", *_COLUMNS]
+    columns += ["net_welfare", "net_std_error"] * bool(policy.cost_price)
     curve = pd.DataFrame(rows, columns=columns + (_BASELINE_COLUMNS if baseline else []))
     return curve.astype({"budget": float, "coverage": float})
 
@@ -131,11 +133,17 @@ def _value(valuation: Valuation, baseline: bool, checked: dict, setting: dict) -
         "treated_share": draws.mean([rows.cohort.mean(d.share) for rows, d in pairs]),
         "budget_price": draws.mean([decision.prices.budget_price for decision in decisions]),
         "coverage_price": draws.mean([decision.prices.coverage_price for decision in decisions]),
-        "doubts": thin_evidence(valuation, decisions, welfare) if setting is checked else [],
+        "doubts": thin_evidence(valuation, folds[0].rows.cohort.units.arms, decisions, welfare)
+        if setting is checked
+        else [],
     }
+    net = welfare
+    if folds[0].rows.cohort.cost_price:
+        net = draws.pool([rows.estimate(decision, rows.net) for rows, decision in pairs])
+        row["net_welfare"], row["net_std_error"] = net.value, draws.std_error(net)
     held_out, totals = [fold.rows for fold in folds], [decision.totals for decision in decisions]
     if baseline and (best := best_baseline(held_out, totals, draws)):
-        gain = draws.pool([rows.estimate(decision, rows.net) for rows, decision in pairs]) - best[1]
+        gain = net - best[1]
         row["baseline_welfare"] = best[1].value
         row["gain"], row["gain_std_error"] = gain.value, draws.std_error(gain)
     return row

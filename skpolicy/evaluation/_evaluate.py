@@ -115,7 +115,10 @@ def evaluate(
             segments is None or not (segments["treated_share"] < segments["coverage"] - 1e-9).any()
         )
     )
-    warn_of(doubts := valuation.doubts + thin_evidence(valuation, decisions, worth))
+    warn_of(
+        doubts := valuation.doubts
+        + thin_evidence(valuation, folds[0].rows.cohort.units.arms, decisions, worth)
+    )
     return PolicyReport(
         **welfare.named("welfare", ""),
         **net.named("net_welfare", "net_"),

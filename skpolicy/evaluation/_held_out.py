@@ -14,7 +14,7 @@ import numpy as np
 import pandas as pd
 
 from skpolicy._jit import kernel, summing_kernel
-from skpolicy._tables import EvaluationScores
+from skpolicy._tables import EvaluationScores, Predictions
 from skpolicy.evaluation._estimate import Estimate
 from skpolicy.policies import Cohort, Decision, margins
 
@@ -52,7 +52,8 @@ class HeldOut:
         budget, floor, floors = self._binding(decision)
         if not (budget or floor or floors.any()):
             return nothing
-        probe = decision.solved_on.take(self._probe)
+        own_rows = decision.solved_on is self.cohort.units
+        probe = self._probe_units if own_rows else decision.solved_on.take(self._probe)
         distance, first, second = _two_best(margins(probe, decision.prices))
         near = _near_threshold(distance, probe.codes, floors)
         rows, first, second = self._probe[near], first[near], second[near]
@@ -99,6 +100,10 @@ class HeldOut:
             tight = np.bincount(units.codes, treated, len(needs)) < needs + 0.5
             floors = (units.per_label(prices.segment_prices) > 0) | (needs > 0) & tight
         return budget, prices.coverage_price > 0 or (at_floor and not budget), floors
+
+    @cached_property
+    def _probe_units(self) -> Predictions:
+        return self.cohort.units.take(self._probe)
 
     @cached_property
     def _probe(self) -> np.ndarray:

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from skpolicy._tables import Arms, find_labels
 from skpolicy.evaluation._estimate import Estimate
 from skpolicy.evaluation._folds import Valuation
 from skpolicy.policies import Decision
@@ -14,9 +15,12 @@ _ENOUGH_ROWS = 200
 
 
 def thin_evidence(
-    valuation: Valuation, decisions: Sequence[Decision], welfare: Estimate
+    valuation: Valuation, arms: Arms, decisions: Sequence[Decision], welfare: Estimate
 ) -> list[str]:
-    """Return what makes the interval of `welfare` likely to be too narrow, if anything."""
+    """Return what makes the interval of `welfare` likely to be too narrow, if anything.
+
+    The `decisions` are among `arms`, which may be fewer than those of the rows.
+    """
     draws, target = valuation.draws, valuation.target
     if draws.n_rows < _ENOUGH_ROWS:
         return []
@@ -29,7 +33,8 @@ def thin_evidence(
         return []
     share = np.concatenate([decision.share for decision in decisions])
     chosen = share.sum(axis=1)
-    followed = np.column_stack([chosen, share])[np.arange(len(share)), target.treatment]
+    place = find_labels(target.arms or (0, 1), arms or (0, 1))[target.treatment]
+    followed = np.column_stack([chosen, share, 0 * chosen])[np.arange(len(share)), place]
     unusual = target.outcome != np.median(target.outcome)
     events = followed[unusual].sum()
     if chosen.any() and 0 < unusual.mean() < 0.2 and events < _LEAST_EVENTS:

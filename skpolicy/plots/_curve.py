@@ -23,7 +23,7 @@ class BudgetCurveDisplay(Display):
     ----------
     curve : DataFrame
         The result of `budget_curve`. If made with ``baseline=True``, the best allocation that
-        ignores effects is drawn too.
+        ignores effects is drawn too. Welfare is net if the policy has a ``cost_price``.
 
     Attributes
     ----------
@@ -95,9 +95,12 @@ class BudgetCurveDisplay(Display):
         self
         """
         check_alpha(alpha)
-        ax = self._start(ax, "Budget per head", "Welfare per head")
+        ax, curve = self._start(ax, "Budget per head", "Welfare per head"), self.curve
+        if "net_welfare" in curve:  # As its baseline is.
+            curve = curve.assign(welfare=curve["net_welfare"], std_error=curve["net_std_error"])
+            ax.set_ylabel("Net welfare per head")
         z = NormalDist().inv_cdf(1 - alpha / 2)
-        for coverage, rows in self.curve.sort_values("budget").groupby("coverage"):
+        for coverage, rows in curve.sort_values("budget").groupby("coverage"):
             label = f"coverage ≥ {100 * coverage:g}%" if coverage else "no coverage floor"
             label += "" if rows["feasible"].any() else " (infeasible)"
             capped = np.isfinite(rows["budget"])

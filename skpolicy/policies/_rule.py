@@ -25,7 +25,7 @@ def margins(units: Predictions, prices: Allocation) -> np.ndarray:
 
 
 def best_options(
-    units: Predictions, prices: Allocation, forced: Any = False, free_only: bool = False
+    units: Predictions, prices: Allocation, forced: Any, free_only: bool
 ) -> tuple[np.ndarray, np.ndarray]:
     """Mark each row's options of highest margin, the control first, and list the tied rows.
 
@@ -100,10 +100,14 @@ def _mark_best(
 
 
 def learn_tie_shares(
-    units: Predictions, prices: Allocation, share: np.ndarray, weights: np.ndarray | None
+    units: Predictions,
+    prices: Allocation,
+    share: np.ndarray,
+    weights: np.ndarray | None,
+    options: np.ndarray,
+    rows: np.ndarray,
 ) -> TieShares:
-    """Record what `share` of the rows on the threshold is in each arm."""
-    options, rows = best_options(units, prices)
+    """Record what `share` of the tied `rows` is in each arm, given their best `options`."""
     kinds, points = _kinds_of_tie(units, prices, options, rows)
     points, group = np.unique(points, return_inverse=True)
     mass = np.ones(len(rows)) if weights is None else weights[rows] + 1e-300
@@ -152,7 +156,9 @@ def _kinds_of_tie(
     pattern, patterns = pd.factorize(options[rows] @ 3 ** np.arange(options.shape[1]))
     kind, found = pd.factorize(pool * len(patterns) + pattern)
     kinds = [(labels[k // len(patterns)], int(patterns[k % len(patterns)])) for k in found.tolist()]
-    return kinds, kind + 1j * (tied.cost * options[rows, 1:]).max(axis=1)
+    # With these weights, rows whose arms differ in cost get different totals. The first is 1.
+    weights = 1 + np.sin(np.arange(tied.cost.shape[1])) ** 2
+    return kinds, kind + 1j * (tied.cost * options[rows, 1:] * weights).sum(axis=1)
 
 
 def _from_format_1(ties: Mapping[Hashable, tuple[np.ndarray, np.ndarray]]) -> TieShares:

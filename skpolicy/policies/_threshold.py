@@ -10,7 +10,7 @@ import pandas as pd
 from sklearn.utils import check_random_state
 
 from skpolicy._compatibility import parameters
-from skpolicy._tables import as_frame
+from skpolicy._tables import Predictions, as_frame
 from skpolicy.policies._base import BasePolicy
 from skpolicy.policies._cohort import Cohort, Decision, Solver
 from skpolicy.policies._limits import Totals
@@ -127,7 +127,8 @@ class ThresholdPolicy(BasePolicy):
         self.budget_price_ = allocation.budget_price
         self.coverage_price_ = allocation.coverage_price
         self.segment_prices_ = allocation.segment_prices
-        self._tie_shares = learn_tie_shares(cohort.units, rule, cohort.shares(rule), cohort.weights)
+        share, options = cohort.shares(rule), self._options(cohort.units, allocation)
+        self._tie_shares = learn_tie_shares(cohort.units, rule, share, cohort.weights, *options)
         self._arrivals = 0
         return allocation
 
@@ -143,10 +144,13 @@ class ThresholdPolicy(BasePolicy):
         if self.scope == "cohort":
             return self._solve(cohort, totals)
         units, prices = cohort.units, self.allocation_
+        options = self._options(units, prices)
+        return Decision(apply_rule(units, prices, self._tie_shares, *options), prices, totals)
+
+    def _options(self, units: Predictions, prices: Allocation) -> tuple[np.ndarray, np.ndarray]:
         whole = {label: 1 for label, share in self._floors(units.labels).items() if share == 1}
         forced = self.coverage == 1 or (bool(whole) and units.per_row(whole) == 1)
-        options = best_options(units, prices, forced, self.budget == 0)
-        return Decision(apply_rule(units, prices, self._tie_shares, *options), prices, totals)
+        return best_options(units, prices, forced, self.budget == 0)
 
     def _lottery(self, cohort: Cohort) -> np.ndarray | None:
         if self.random_state is None:

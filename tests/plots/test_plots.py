@@ -83,3 +83,13 @@ def test_the_effects_are_drawn_with_their_intervals_and_shares():
     assert ends == effects[["conf_low", "conf_high"]].to_numpy().tolist()
     assert [len(label.get_text()) for label in ax.get_yticklabels()] == [32, 5]
     assert [label.get_text() for label in ax.child_axes[0].get_yticklabels()] == ["0%", "100%"]
+
+
+def test_a_net_baseline_is_drawn_beside_net_welfare(ax):
+    ones, policy = np.ones((100, 1)), GLCPolicy(cost_price=1.5)
+    BudgetCurveDisplay.from_estimator(
+        policy, 2 * ones, 2 * ones, budgets=[0.2, 1], cv="prefit", ax=ax
+    )
+    for line in ax.lines[:2]:
+        np.testing.assert_allclose(line.get_ydata(), [0.1, 0.5])
+    assert ax.get_ylabel() == "Net welfare per head"

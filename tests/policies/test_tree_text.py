@@ -60,8 +60,7 @@ def test_missing_values_go_where_they_gain_or_else_with_the_most():
     policy = fit([1, 2, 3], [-1, 1, 1])
     assert policy.export_text().splitlines() == [
         "if x <= 1: do not treat",
-        "if x > 1: treat",
-        "A missing value counts as: x > 1.",
+        "if x > 1 or missing: treat",
     ]
     assert policy.predict({"x": [None, 0]}).tolist() == [1, 0]
 
@@ -118,3 +117,15 @@ def test_the_printed_conditions_decide_old_rows_and_new(seed):
     assert (reached.sum(axis=0) == 1).all()
     assert np.array_equal(policy.leaves_["code"] @ reached, policy.predict(X))
     assert policy.allocation_.value == pytest.approx(policy.predict(old) @ old["effect"])
+
+
+def test_levels_that_fit_did_not_see_keep_their_order():
+    levels = pd.CategoricalDtype(["low", "mid", "high", "top"], ordered=True)
+    policy = fit(pd.Series(["low", "mid", "high"], dtype=levels), [-1, -1, 1])
+    assert policy.predict(pd.DataFrame({"x": levels.categories})).tolist() == [0, 0, 1, 1]
+
+
+def test_single_precision_is_cut_as_it_prints():
+    policy = fit(np.float32([0.1, 0.1, 0.3, 0.3]), [1, 1, -1, -1])
+    assert treated(policy) == ["x <= 0.2"]
+    assert policy.predict(pd.DataFrame({"x": np.float32([0, 0.2, 0.2001])})).tolist() == [1, 1, 0]

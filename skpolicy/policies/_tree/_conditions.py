@@ -9,9 +9,12 @@ import numpy as np
 
 from skpolicy._tables import (
     MISSING,
+    as_printed,
+    declared_labels,
     find_kind,
     find_labels,
     find_unit,
+    is_ordered,
     listed,
     read_labels,
     read_numbers,
@@ -29,11 +32,12 @@ class Column:
     markers: tuple[str, ...] = ()
     unit: str = ""
     had_missing: bool = False
+    ordered: bool = False
 
     def read(self, cells: Any) -> np.ndarray:
         """Return floats, NaN where missing, or else places in `labels`, −1 where unknown."""
         if self.kind != "label":
-            return read_numbers(cells, self.kind, self.markers)
+            return as_printed(cells, read_numbers(cells, self.kind, self.markers))
         codes, labels = read_labels(cells)
         places = find_labels(labels, self.labels)
         if len(codes) >= 20 and (places[codes] < 0).mean() > 0.5:
@@ -50,10 +54,13 @@ class Column:
 def find_column(name: str, cells: Any) -> tuple[Column, np.ndarray]:
     """Return how to read a column, and its values."""
     kind, markers = find_kind(cells)
+    if kind == "label" and is_ordered(cells):
+        column = Column(name, kind, tuple(declared_labels(cells)), ordered=True)
+        return column, column.read(cells)
     if kind in ("label", "boolean"):
         codes, labels = read_labels(cells)
         return Column(name, "label", tuple(labels)), codes
-    values = read_numbers(cells, kind, markers)
+    values = as_printed(cells, read_numbers(cells, kind, markers))
     missing = bool(np.isnan(values).any())
     return Column(name, kind, (), tuple(markers), find_unit(cells), missing), values
 
@@ -133,8 +140,13 @@ def tell_apart(
     """
     if column.kind == "label":
         sides = [frozenset(np.flatnonzero(np.bincount(side)).tolist()) for side in (first, second)]
+        missing = len(column.labels) - 1
+        low, high = sorted((sorted(side - {missing}) for side in sides), key=lambda s: s[:1])
+        if column.ordered and low and low[-1] < high[0]:  # Absent levels keep their order.
+            below, above = frozenset(range(low[-1] + 1)), frozenset(range(low[-1] + 1, missing))
+            sides = [side | (below if low[0] in side else above) for side in sides]
         # Name the fewer labels; of two, "yes" rather than "no", and either rather than missing.
-        named = min(sides, key=lambda s: (len(s), len(column.labels) - 1 in s, -max(s)))
+        named = min(sides, key=lambda s: (len(s), missing in s, -max(s)))
         return Among(column, named, named != sides[0]), Among(column, named, named != sides[1])
     gaps = np.isnan(first), np.isnan(second)
     missing_first = bool(gaps[0].any() or (first_is_larger and not gaps[1].any()))

@@ -20,8 +20,13 @@ def find_scores(names: list[str], effect: Any, cost: Any, counts_heads: bool) ->
     if cost is None and counts_heads and not any(map(_COST.search, names)):
         cost = 1.0
     if effect is not None or "effect" in names or find_arms(names):
-        return find_layout(names, True, effect, cost, None)._replace(segment=None)
-    return find_layout([*names, "effect"], True, None, cost, None)._replace(effect=[], segment=None)
+        layout = find_layout(names, True, effect, cost, None)
+    else:
+        absent = [f"effect:{arm}" for arm in (find_arms(names, "cost") or ())[1:]] or ["effect"]
+        layout = find_layout(names + absent, True, None, cost, None)._replace(effect=[])
+    # In a user's own frame, "segment" is a feature like any other.
+    from_stage = any(name.startswith(("mu0", "mu:")) for name in names)
+    return layout if from_stage else layout._replace(segment=None)
 
 
 def find_features(table: pd.DataFrame, features: Any, layout: Layout) -> list[str]:

@@ -54,8 +54,8 @@ class TreePolicy(BasePolicy):
     learn_from : {"auto", "effect", "y"}, default="auto"
         What the tree maximises. ``"effect"`` is the predicted effects. ``"y"`` is the scores that
         y gives: DR scores after a stage (empirical welfare maximisation), or else y itself, with a
-        column for each arm. ``"auto"`` takes y if it holds such scores of your own, and otherwise
-        the predicted effects, which are less noisy than DR scores.
+        column for each arm that X has a ``cost:<arm>`` for. ``"auto"`` takes y if it holds such
+        scores of your own, and otherwise the predicted effects, which are less noisy.
     time_limit : float, default=10.0
         Seconds for the search at depth 3, which starts from the best tree of depth 2. At the limit
         it keeps its best tree, reports the proven gap and issues a `SearchLimitWarning`.

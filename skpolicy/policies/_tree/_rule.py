@@ -81,15 +81,18 @@ def name_decision(leaf: Leaf, arms: Arms) -> Hashable:
 def write_rule(rule: Rule, arms: Arms) -> str:
     """Return `rule` with a line for each branch, indented by its depth."""
     branches = {leaf.path[: k + 1]: leaf for leaf in rule for k in range(len(leaf.path))}
+
+    def words(step: Condition) -> str:
+        # A leaf's condition leaves this out where fit saw no missing value.
+        return (
+            f"{step} or missing"
+            if isinstance(step, Range) and step.missing and not step.column.had_missing
+            else str(step)
+        )
+
     lines = [
-        f"{'    ' * (len(path) - 1)}if {path[-1]}:"
+        f"{'    ' * (len(path) - 1)}if {words(path[-1])}:"
         + f" {name_decision(leaf, arms)}" * (path == leaf.path)
         for path, leaf in branches.items()
-    ] or [f"everybody: {name_decision(rule[0], arms)}"]
-    if unsaid := [
-        str(step)
-        for *_, step in branches
-        if isinstance(step, Range) and step.missing and not step.column.had_missing
-    ]:
-        lines.append(f"A missing value counts as: {'; '.join(unsaid)}.")
-    return "\n".join(lines)
+    ]
+    return "\n".join(lines) or f"everybody: {name_decision(rule[0], arms)}"
