@@ -133,12 +133,14 @@ def test_sound_nuisances_are_left_alone():
     assert (report.welfare, report.notes) == (pytest.approx(pipe.score(X, y)), ())
 
 
-def test_randomised_clusters_get_no_propensities_from_noise():
-    rng, school = np.random.default_rng(0), np.arange(1200) // 30
+@pytest.mark.parametrize("seed", [0, 7, 9, 11])
+def test_randomised_clusters_get_no_propensities_from_noise(seed):
+    rng, school = np.random.default_rng(seed), np.arange(1200) // 30
     X = np.c_[rng.normal(size=(40, 3))[school], rng.normal(size=1200)]
     y = make_target(rng.normal(size=1200), school % 2)
-    table = DRScores(cv=2, random_state=0).fit_transform(X, y, groups=school)
-    assert table["propensity"].between(0.35, 0.65).all()
+    chance = DRScores(random_state=0).fit_transform(X, y, groups=school)["propensity"]
+    weights = 1 / np.where(school % 2, chance, 1 - chance)
+    assert np.sqrt(np.mean(weights**2)) < 1.15 * 2  # The true chances give 2.
 
 
 def test_uneven_clusters_get_the_jackknifes_error():

@@ -15,7 +15,7 @@ from skpolicy.scores import BlendedRegressor, _blocks, _crossfit, _progress
 from skpolicy.scores._default._boosting import leaves
 from skpolicy.scores._default._boxes import by_arm, evaluate, pack
 from skpolicy.scores._default._linear import Family, fit_linear
-from skpolicy.scores._default._sample import Sample
+from skpolicy.scores._default._sample import Training
 from skpolicy.scores._default._terms import slopes
 
 
@@ -44,7 +44,7 @@ def test_strong_log_odds_match_maximum_likelihood_and_idle_terms_are_shrunk():
     rng = np.random.default_rng(0)
     X = rng.normal(size=(5000, 20))
     y = 1.0 * (rng.random(5000) < expit(-3 + 1.5 * X[:, 0] - X[:, 1]))
-    sample = Sample(X, unscaled(20), y, np.ones(5000), None, True)
+    sample = Training(X, unscaled(20), y, np.ones(5000), None, True)
     boxes, freedom = fit_linear(sample, [Family(slopes(list(range(20))), 0.5)])
     oracle = LogisticRegression(C=np.inf).fit(X[:, :2], y).decision_function(X[:, :2])
     assert abs(sample.predict(boxes, slice(None)) - oracle).mean() < 0.08

@@ -3,7 +3,7 @@
 import numpy as np
 from scipy.special import softmax
 
-from skpolicy.scores._default._sample import Sample
+from skpolicy.scores._default._sample import Training
 
 _SHARES = np.linspace(0, 1, 11)
 # Trees that have found nothing only follow the seed. Their prior therefore favours a share of 0 by
@@ -13,7 +13,7 @@ _PROOF = 15  # The gain in log-likelihood over a constant that halves both.
 
 
 def trees_share(
-    sample: Sample, linear: np.ndarray, trees: np.ndarray, leverage: float, decides: bool
+    sample: Training, linear: np.ndarray, trees: np.ndarray, leverage: float, decides: bool
 ) -> float:
     """Return the share from its posterior, given both predictions of the sample's first rows.
 
@@ -31,6 +31,10 @@ def trees_share(
     errors = sample.errors(linear + _SHARES[losses.argmin()] * step, rows)
     pulls = sample.by_cluster(weights * errors * step, rows)
     noise = (pulls @ pulls + 1e-20) / (weights * sample.curvatures(errors) @ step**2 + 1e-10)
+    if sample.starts is not None:  # A few clusters that the trees happen to fit show no noise.
+        errors = sample.errors(linear, rows)
+        pulls = sample.by_cluster(weights * errors, rows)
+        noise = max(noise, pulls @ pulls / (weights * sample.curvatures(errors)).sum())
     gain = (sample.losses(np.array(sample.level), rows) - sample.losses(trees, rows)).sum() / noise
     doubt = 1 / (1 + (max(gain, 0) / _PROOF) ** 4) if decides else 1
     share = softmax(np.log1p(_DOUBT * doubt * (_SHARES == 0)) - losses / noise) @ _SHARES

@@ -6,13 +6,13 @@ from typing import Any
 import numpy as np
 
 from skpolicy.scores._default._boxes import Box, Side
-from skpolicy.scores._default._sample import Sample, standardize
+from skpolicy.scores._default._sample import Training, standardize
 
 _MAX_ROUNDS, _PATIENCE = 500, 10
 
 
 def boost(
-    sample: Sample,
+    sample: Training,
     columns: list[int],
     blocks: list[slice],
     *,
@@ -58,7 +58,7 @@ def boost(
     return [[Box(sample.level, {}), *leaves(dump, columns)] for dump in dumps]
 
 
-def _datasets(sample: Sample, columns: list[int], blocks: list[slice], settings: dict) -> list:
+def _datasets(sample: Training, columns: list[int], blocks: list[slice], settings: dict) -> list:
     """Return the training rows and the held-out rows for each of the `blocks`."""
     from lightgbm import Dataset
 

@@ -18,7 +18,7 @@ from scipy.linalg import lapack
 from scipy.special import softmax
 
 from skpolicy.scores._default._boxes import Box, Packed, evaluate, pack, scaled
-from skpolicy.scores._default._sample import Sample
+from skpolicy.scores._default._sample import Training
 from skpolicy.scores._default._terms import Term
 
 # A coefficient is normal with one of these standard deviations.
@@ -38,7 +38,7 @@ class Family(NamedTuple):
     passed_over: np.ndarray = np.empty(0)
 
 
-def fit_linear(sample: Sample, families: Sequence[Family]) -> tuple[list[Box], float]:
+def fit_linear(sample: Training, families: Sequence[Family]) -> tuple[list[Box], float]:
     """Return the posterior mean, of y or of its log odds, and its degrees of freedom."""
     terms = [[Box(1.0, {})], *(term for family in families for term in family.terms)]
     packed, n = pack(terms), len(sample.y)
@@ -73,7 +73,7 @@ def _moved(gram: np.ndarray, step: np.ndarray) -> float:
 
 
 def _sums(
-    sample: Sample, terms: Packed, coef: np.ndarray, gram: np.ndarray | None
+    sample: Training, terms: Packed, coef: np.ndarray, gram: np.ndarray | None
 ) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
     """Return the Gram matrix, unless it is given, and each term's score and noise at `coef`.
 

@@ -13,7 +13,7 @@ from skpolicy.scores._default._blend import trees_share
 from skpolicy.scores._default._boosting import boost
 from skpolicy.scores._default._boxes import Box, by_arm, evaluate, pack, scaled
 from skpolicy.scores._default._linear import Family, fit_linear
-from skpolicy.scores._default._sample import Sample, learn_scales, standardize
+from skpolicy.scores._default._sample import Training, learn_scales, standardize
 from skpolicy.scores._default._screening import associations, screen, strongest
 from skpolicy.scores._default._terms import bends, interactions, pairs, slopes
 
@@ -26,6 +26,7 @@ _BOOSTING: dict[str, dict[str, Any]] = {
 }
 _MIN_ROWS_TO_BOOST = 80
 _ENOUGH_HELD_OUT = 10_000
+_ENOUGH_CLUSTERS = 50  # Fewer held-out ones cannot tell whether the trees have found anything.
 _HEAD = 20_000  # The rows that set the scales and choose the terms.
 # Time sets these limits on the columns: in all, with a slope by arm, in trees, bent and paired.
 _MAX_KEPT, _MAX_BY_ARM, _MAX_BOOSTED, _MAX_BENT, _MAX_PAIRED = 400, 250, 120, 50, 7
@@ -82,7 +83,7 @@ class BlendedRegressor(BaseEstimator):
 
         scales = learn_scales(head := X[:_HEAD])
         Z, arms = standardize(head, scales), standardize(arms, scales[n_shared:])
-        sample = Sample(X, scales, target, weights, starts, self.logistic_)
+        sample = Training(X, scales, target, weights, starts, self.logistic_)
         errors = errors[:_HEAD].copy()
         boxes = self._fit_boxes(sample, Z, errors, arms, passed_over) if target.any() else []
         self.scales_ = scales[:n_shared]
@@ -119,7 +120,7 @@ class BlendedRegressor(BaseEstimator):
 
     def _fit_boxes(
         self,
-        sample: Sample,
+        sample: Training,
         Z: np.ndarray,
         errors: np.ndarray,
         arms: np.ndarray,
@@ -149,7 +150,7 @@ class BlendedRegressor(BaseEstimator):
         return self._add_trees(sample, best(_MAX_BOOSTED) + switches, *fit_linear(sample, families))
 
     def _add_trees(
-        self, sample: Sample, columns: list[int], linear: list[Box], freedom: float
+        self, sample: Training, columns: list[int], linear: list[Box], freedom: float
     ) -> list[Box]:
         """Blend the `linear` model, which has those degrees of `freedom`, with boosted trees."""
         # What decides is worth several boosters. A nuisance model's errors are of second order.
@@ -157,7 +158,8 @@ class BlendedRegressor(BaseEstimator):
         blocks = list(sample.runs(min(max(n // 5000, 4 if decides else 6), 10)))
         if n < _MIN_ROWS_TO_BOOST or not columns or len(blocks) < 2:
             return linear
-        blocks = [block for block in blocks if block.start < (_ENOUGH_HELD_OUT if decides else 1)]
+        few = 1 if sample.starts is None else sample.starts[:_ENOUGH_CLUSTERS][-1]
+        blocks = [block for block in blocks if block.start < max(few, _ENOUGH_HELD_OUT * decides)]
         settings = _BOOSTING[self.role] | {"seed": self.random_state, "tol": 0 if decides else 1e-3}
         # Many rows bear longer steps, and so fewer trees.
         stride = max(n / (100_000 if decides else 10_000), 1) ** 0.25

@@ -10,7 +10,7 @@ from scipy.special import expit, logit
 from skpolicy.scores._default._boxes import Box, evaluate, pack
 
 
-class Sample(NamedTuple):
+class Training(NamedTuple):
     """Rows in random order. `starts` are the clusters' first rows, or None if each is its own.
 
     `y` is 0 or 1 if the model is `logistic`, and otherwise has mean 0 and variance 1. The
