@@ -113,5 +113,12 @@ def test_a_stored_estimator_prints_clones_and_refits(stored):
     np.testing.assert_array_equal(estimator.fit(X, y).predict(X), expected)
 
 
+@pytest.mark.parametrize("stored", [("first", "pipeline")], indirect=True)
+def test_a_stage_of_format_1_leaves_the_spellings_of_segments_to_its_policy(stored):
+    pipe, X, _ = stored
+    X["town"] = X["town"].mask(X.index < 5, X["town"].str.upper())
+    assert pipe[0].transform(X)["segment"].tolist() == X["town"].tolist()
+
+
 if __name__ == "__main__":
     store(sys.argv[1])

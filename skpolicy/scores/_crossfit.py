@@ -164,7 +164,8 @@ class CrossFit:
             if isinstance(template, str):
                 models.append(BlendedRegressor("cost", self.seed).fit(*data, own.groups))
             else:
-                models.append(fit_regressor(seeded_copy(template, self.seed), *data))
+                model = seeded_copy(template, self.seed)
+                models.append(fit_regressor(model, *data, resample=study.weights is None))
         return models[0] if study.target.arms is None else models
 
     def _by_fold(self, function: Callable[[int, Study, Study], Any]) -> list:

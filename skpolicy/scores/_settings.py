@@ -193,11 +193,15 @@ def read_propensities(propensity: Any, frame: pd.DataFrame, arms: Arms) -> np.nd
     return np.column_stack([rest, *chances])
 
 
-def read_segment(segment: str | None, frame: pd.DataFrame) -> pd.Categorical | None:
-    """Return each row's segment, or None if there are none."""
+def read_segment(
+    segment: str | None, frame: pd.DataFrame, *, merge: bool = True
+) -> pd.Categorical | None:
+    """Return each row's segment, or None if there are none. `merge` joins a label's spellings."""
     if segment is None:
         return None
-    return as_labels(column(frame, "segment", segment), f"segment column {segment!r}")
+    values = column(frame, "segment", segment)
+    apart = [] if merge else values.dropna().unique().tolist()
+    return as_labels(values, f"segment column {segment!r}", apart)
 
 
 def column(frame: pd.DataFrame, parameter: str, name: str) -> pd.Series:

@@ -1,5 +1,6 @@
 """`DRScores`, the transformer that turns a raw table into the score table."""
 
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import KW_ONLY
 from typing import Any, ClassVar, Self
@@ -123,7 +124,7 @@ class DRScores(TransformerMixin, BaseEstimator):
         The fitted preprocessor.
     n_features_in_ : int
         Number of columns seen in ``fit``.
-    feature_names_in_ : ndarray of shape (n_features_in_,)
+    feature_names_in_ : ndarray of shape (n_features,)
         Their names, if they had any.
 
     Examples
@@ -246,6 +247,12 @@ class DRScores(TransformerMixin, BaseEstimator):
             Numbers, under names such as ``age``, ``age=<missing>`` and ``town=Lima``.
         """
         encoder, frame = self._read(X, decide=False)
+        if (span := self._outcome_range[1]) != 1:
+            warnings.warn(
+                "This stage comes from a pickle whose estimator_ was fitted on a rescaled "
+                f"outcome. Multiply its effects by {span:g}, or fit the stage again.",
+                stacklevel=2,
+            )
         return pd.DataFrame(encoder.covariates(frame)[:], frame.index, encoder.names, copy=False)
 
     def get_feature_names_out(self, input_features: Any = None) -> np.ndarray:
@@ -401,11 +408,15 @@ class DRScores(TransformerMixin, BaseEstimator):
                 found = self._nuisances(encoder, frame[rows], covariates[np.flatnonzero(rows)])[0]
                 nuisances.means[rows], nuisances.propensities[rows] = found
             return nuisances, lacking
-        known = read_propensities(self.propensity, frame, self._arms)
+        try:
+            known = read_propensities(self.propensity, frame, self._arms)
+            X = Joined(covariates, encoder.controls(frame))
+        except ValueError as error:
+            hint = "Only evaluation needs this column, so you can drop it to decide."
+            raise ValueError(f"{error} {hint}") from None
         models = NuisanceModels(
             self.outcome_model_, self.propensity_model_, is_dr_learner(self.estimator)
         )
-        X = Joined(covariates, encoder.controls(frame))
         return self._clipped(models.predict(X, known, self.n_jobs)), []
 
     def _clipped(self, nuisances: Nuisances) -> Nuisances:
@@ -432,7 +443,8 @@ class DRScores(TransformerMixin, BaseEstimator):
 def score_rows(stage: DRScores, X: Any, *, nuisances: bool = True) -> pd.DataFrame:
     """Return the score table, or without `nuisances` only what a policy decides on."""
     encoder, frame = stage._read(X)
-    arms, segment = stage._arms, read_segment(stage.segment, frame)
+    # A policy in a pickle of format 1 may have a threshold for each spelling of a segment.
+    arms, segment = stage._arms, read_segment(stage.segment, frame, merge="columns_" in vars(stage))
     # A function of X sees its columns in the order of fit.
     same = not isinstance(X, pd.DataFrame) or not has_names(X) or X.columns.equals(frame.columns)
     cost = read_costs(stage.cost, X if same else frame, frame, arms)

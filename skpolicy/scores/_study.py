@@ -125,6 +125,11 @@ def _read_splitter(cv: Any, X: Any, treatment: np.ndarray, groups: np.ndarray | 
     fold, times = np.zeros((2, len(treatment)), dtype=np.intp)
     trains = np.zeros((len(treatment), len(splits)), bool)
     for number, (train, test) in enumerate(splits):
+        if any(np.max(part, initial=0) >= len(fold) for part in (train, test)):
+            raise ValueError(
+                f"cv lists rows beyond the {len(fold)} that the stage was given, as happens when "
+                "it is refitted on a part of them. Pass a number of folds, or a splitter."
+            )
         fold[test], trains[train, number] = number, True
         times[test] += 1
     if wrong := np.count_nonzero((times != 1) | trains[np.arange(len(fold)), fold]):

@@ -79,7 +79,7 @@ def test_parquet_in_and_parquet_out(trial, tmp_path):
     partitioned(register.assign(id=register.index)).to_parquet(tmp_path / "in")
 
     ddf = dd.read_parquet(tmp_path / "in")
-    allocation = allocate(pipe.fit(X, y), ddf[list(X.columns)])
+    allocation = allocate(pipe.fit(X, y), ddf)
     allocation.table.rename(columns={"assignment": "treat"}).to_parquet(tmp_path / "out")
 
     written = pd.read_parquet(tmp_path / "out").sort_values("id")

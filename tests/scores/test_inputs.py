@@ -125,6 +125,21 @@ def test_codes_match_whether_a_file_gives_text_or_numbers():
     np.testing.assert_array_equal(matrix(codes, [2.0, 1.0]), matrix(codes, ["2", "1"]))
 
 
+@pytest.mark.parametrize("dtype", [int, float, "Int64"])
+def test_yes_and_no_recoded_as_1_and_2_are_refused(fitted, dtype):
+    with pytest.raises(ValueError, match="'member' of X must hold yes or no"):
+        fitted.transform(RAW.assign(member=(RAW["member"] + 1).astype(dtype)))
+
+
+def test_new_rows_from_a_long_tail_of_labels_are_no_surprise():
+    rng = np.random.default_rng(0)
+    X = pd.DataFrame({"shop": rng.integers(800, size=4000).astype(str), "x": rng.normal(size=4000)})
+    X["shop"] = "shop " + X["shop"]
+    y = make_target(rng.normal(size=1500), rng.integers(2, size=1500))
+    with warnings.catch_warnings(action="error"):
+        assert len(quick_stage().fit(X[:1500], y).transform(X[1500:])) == 2500
+
+
 def test_numbers_with_a_marker_for_missing_stay_numbers():
     np.testing.assert_array_equal(matrix([*map(str, range(99)), "?"]), matrix([*range(99), None]))
 

@@ -191,10 +191,32 @@ def test_weights_reach_a_cost_model_inside_meta_estimators(model):
     )
     stage = quick_stage(cost_model=model).fit(X, y, sample_weight=weights)
     np.testing.assert_allclose(stage.transform(X)["cost"], expected.clip(0), atol=1e-6)
-    with pytest.raises(TypeError, match="KNeighborsRegressor cannot use it"):
+    with pytest.raises(
+        TypeError, match=r"cost_model GridSearchCV\(.*KNeighborsRegressor.* cannot use it"
+    ):
         quick_stage(cost_model=GridSearchCV(KNeighborsRegressor(), {})).fit(
             X, y, sample_weight=weights
         )
+
+
+def test_a_cost_model_that_takes_no_weights_still_adjusts_for_the_propensity():
+    rng = np.random.default_rng(0)
+    chance = rng.choice([0.1, 0.9], 4000)
+    table, arm = pd.DataFrame({"x": rng.normal(size=4000), "e": chance}), rng.random(4000) < chance
+    y = make_target(rng.normal(size=4000), arm, cost=np.where(chance < 0.5, 10.0, 2.0))
+    stage = quick_stage(cost_model=KNeighborsRegressor(200), propensity="e").fit(table, y)
+    assert stage.transform(table)["cost"].mean() == pytest.approx(6, abs=0.4)  # 2.8 if treated.
+
+
+def test_listed_splits_of_other_rows_are_refused():
+    with pytest.raises(ValueError, match="cv lists rows beyond the 200"):
+        quick_stage(cv=list(KFold(2).split(X))).fit(X[:200], Y[:200])
+
+
+def test_a_bad_value_in_a_column_that_does_not_decide_names_the_remedy():
+    stage = quick_stage(propensity="e").fit(X.assign(e=0.5), Y)
+    with pytest.raises(ValueError, match="drop it to decide"):
+        stage.transform(X.assign(e=7))
 
 
 @pytest.mark.parametrize(("in_fit", "later"), [("pandas", "default"), ("default", "polars")])

@@ -121,25 +121,36 @@ def fit_final_stage(learner: Any, study: Study, nuisances: Nuisances) -> Any:
 
 
 @plain_sklearn()
-def fit_regressor(model: Any, X: np.ndarray, y: Any, weights: np.ndarray | None) -> Any:
-    """Fit a cost model in place."""
-    model.fit(X, y, **({} if weights is None else {_weights_argument(model): weights}))
+def fit_regressor(
+    model: Any, X: np.ndarray, y: Any, weights: np.ndarray | None, resample: bool
+) -> Any:
+    """Fit a cost model in place. If it takes no weights, `resample` repeats rows instead."""
+    if weights is None:
+        model.fit(X, y)
+    elif argument := _weights_argument(model):
+        model.fit(X, y, **{argument: weights})
+    elif resample:
+        times = np.diff(np.cumsum(weights / weights.mean()).round().astype(int), prepend=0)
+        model.fit(X.repeat(times, axis=0), y.repeat(times))
+    else:
+        raise TypeError(
+            f"sample_weight was given, but the cost_model {model!r} cannot use it. "
+            "Pass a regressor that can, or 'auto'."
+        )
     return model
 
 
-def _weights_argument(model: Any) -> str:
+def _weights_argument(model: Any) -> str | None:
     """Return the name under which weights reach the regressor inside any meta-estimators."""
     if isinstance(model, Pipeline):
-        return f"{model.steps[-1][0]}__{_weights_argument(model.steps[-1][1])}"
+        step, last = model.steps[-1]
+        return (argument := _weights_argument(last)) and f"{step}__{argument}"
     if accepts(model, "sample_weight"):
         return "sample_weight"
     if any(p.kind == p.VAR_KEYWORD for p in inspect.signature(model.fit).parameters.values()):
         inner = getattr(model, "estimator", getattr(model, "regressor", None))
         return "sample_weight" if inner is None else _weights_argument(inner)
-    raise TypeError(
-        f"sample_weight was given, but the cost_model {type(model).__name__} cannot use it. "
-        "Pass a regressor that can, or 'auto'."
-    )
+    return None
 
 
 @plain_sklearn()

@@ -44,8 +44,8 @@ class Matrix:
 
 def find_levels(column: pd.Series, step: Step) -> np.ndarray:
     """Return each row's place among the step's levels and then its reference, or −1."""
-    codes, labels = read_labels(column)
     known = step["levels"] + step["reference"]
+    codes, labels = read_labels(column, known)
     places = find_labels(labels, known)
     unseen = np.flatnonzero(places < 0)
     places[[i for i in unseen if is_usual_marker(labels[i])]] = places[-1]
@@ -72,8 +72,9 @@ def _label_features(column: pd.Series, step: Step) -> _Features:
 
 
 def _number_features(column: pd.Series, step: Step) -> _Features:
-    plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf"
-    if plain and step["kind"] != "date" and np.isfinite(values := column.to_numpy()).all():
+    stored = {"date": "", "boolean": "b"}.get(step["kind"], "biuf")
+    plain = isinstance(column.dtype, np.dtype) and column.dtype.kind in stored
+    if plain and np.isfinite(values := column.to_numpy()).all():
         count = 0  # The usual case, in which not even whole numbers need a copy.
     else:
         values = read_numbers(column, step["kind"], step["markers"])

@@ -101,7 +101,9 @@ def _label_step(column: pd.Series, statistics: list[str]) -> tuple[Step, float]:
         step["reference"], step["levels"] = _common(rows, len(column))
     known = [label for label in step["levels"] + step["reference"] if label != MISSING]
     step["words"] = bool(pd.to_numeric(pd.Series(known, dtype=object), "coerce").isna().all())
-    step["unknown"] = 1 - rows[known].sum() / len(column)
+    # A label that only just made the cut would have been unknown without the row at hand.
+    least = 2 if "statistics" in step else _MIN_LEVEL_ROWS
+    step["unknown"] = 1 - rows[known][rows[known] > least].sum() / len(column)
     return step, rows[MISSING] / len(column)
 
 
