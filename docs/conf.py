@@ -10,6 +10,7 @@ exclude_patterns = ["_theme"]
 
 myst_heading_anchors = 3
 default_role = "literal"
+smartquotes = False  # Curly quotes in a parameter's choices could not be pasted into code.
 autodoc_typehints = "none"
 numpydoc_show_class_members = numpydoc_show_inherited_class_members = False
 
