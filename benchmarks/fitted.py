@@ -195,8 +195,9 @@ def by_decile(case, n, fits, tests):
         pipe = fit(case, draw(case, n, rng), seed)
         table = pipe[0].transform(people.X)
         scores, weights = table.filter(regex="^(effect|cost)"), people.options["sample_weight"]
-        pipe[1].fit(scores)
-        true = evaluate_by(pipe[1], scores, people.effect, sample_weight=weights)["effect"]
+        policy = GLCPolicy(BUDGET, COVERAGE).fit(scores)
+        true = evaluate_by(policy, scores, people.effect, sample_weight=weights)["effect"]
+        pipe[1].fit(table)
         for rows in (draw(case, n, rng) for _ in range(tests)):
             found = evaluate_by(pipe, rows.X, rows.y, **rows.options).dropna()
             hits += list(true[found.index].between(found["conf_low"], found["conf_high"]))
