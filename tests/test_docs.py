@@ -45,5 +45,5 @@ def test_the_reference_lists_every_public_name():
 
 
 def test_ci_runs_the_readmes_test_command():
-    (command,) = re.findall(r"^python .* pytest$", read(ROOT / "README.md"), re.MULTILINE)
+    (command,) = re.findall(r"^python .* pytest.*$", read(ROOT / "README.md"), re.MULTILINE)
     assert command in read(ROOT / ".ci/run")

@@ -59,7 +59,7 @@ COLUMNS = [list, np.array, pd.Series, pd.Categorical, pl.Series, pa.array]
 def respell(labels, draw):
     how, rows = draw(st.sampled_from(RESPELLINGS)), draw(st.sampled_from([1, 3, 7]))
     blank = draw(st.sampled_from([None, "", "  "]))
-    return [blank if x is None else x if i % rows else how(x) for i, x in enumerate(labels)]
+    return [blank if pd.isna(x) else x if i % rows else how(x) for i, x in enumerate(labels)]
 
 
 @st.composite
