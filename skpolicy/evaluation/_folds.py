@@ -70,7 +70,8 @@ def hold_out(
 ) -> Valuation:
     """Read the rows once, fit the estimators for each fold unless they are prefit, and score."""
     X, y = (as_frame(each) if isinstance(each, Mapping) else each for each in (X, y))
-    by_arm = any(find_arms(list(as_frame(X)), kind) for kind in ("effect", "cost"))
+    names = list(as_frame(X))
+    by_arm = any(find_arms(names, kind) for kind in ("effect", "cost"))
     outcomes = Outcomes.read(X, y, sample_weight, by_arm=by_arm)
     clusters, n_samples = read_clusters(groups, X), len(outcomes.arms())
     warn_if_out_of_fold(X)

@@ -28,15 +28,19 @@ def trees_share(
     )
     step = trees - linear
     losses = np.array([sample.losses(linear + share * step, rows).sum() for share in _SHARES])
-    errors = sample.errors(linear + _SHARES[losses.argmin()] * step, rows)
-    pulls = sample.by_cluster(weights * errors * step, rows)
-    noise = (pulls @ pulls + 1e-20) / (weights * sample.curvatures(errors) @ step**2 + 1e-10)
+    noise = _noise(sample, linear + _SHARES[losses.argmin()] * step, step)
     if sample.starts is not None:  # A few clusters that the trees happen to fit show no noise.
-        errors = sample.errors(linear, rows)
-        pulls = sample.by_cluster(weights * errors, rows)
-        noise = max(noise, pulls @ pulls / (weights * sample.curvatures(errors)).sum())
+        noise = max(noise, _noise(sample, linear, np.ones(len(linear))))
     gain = (sample.losses(np.array(sample.level), rows) - sample.losses(trees, rows)).sum() / noise
     doubt = 1 / (1 + (max(gain, 0) / _PROOF) ** 4) if decides else 1
     share = softmax(np.log1p(_DOUBT * doubt * (_SHARES == 0)) - losses / noise) @ _SHARES
     least = max(_LEAST * doubt, 0.05)  # A smaller share is not worth its time in predictions.
     return max(share - least, 0) / (1 - least)
+
+
+def _noise(sample: Training, index: np.ndarray, step: np.ndarray) -> float:
+    """Return the sandwich estimate of the noise along `step`, at the first rows' `index`."""
+    rows = slice(0, len(index))
+    weights, errors = sample.weights[rows], sample.errors(index, rows)
+    pulls = sample.by_cluster(weights * errors * step, rows)
+    return (pulls @ pulls + 1e-20) / (weights * sample.curvatures(errors) @ step**2 + 1e-10)
