@@ -9,11 +9,11 @@ import pandas as pd
 from joblib import Parallel, delayed
 
 from skpolicy.evaluation._baselines import best_baseline
-from skpolicy.evaluation._fits import progress
 from skpolicy.evaluation._folds import Valuation, hold_out, warn_of
 from skpolicy.evaluation._notes import thin_evidence
 from skpolicy.evaluation._split import is_search, split_estimator
 from skpolicy.policies import check_labels
+from skpolicy.scores import collect
 from skpolicy.solvers import InfeasibleError
 
 _COLUMNS = ["welfare", "std_error", "spend", "treated_share", "budget_price", "coverage_price"]
@@ -102,7 +102,7 @@ def budget_curve(
 
     value = delayed(partial(_value, valuation, baseline, settings[-1]))
     values = Parallel(n_jobs, prefer="threads", return_as="generator")(map(value, settings))
-    rows = list(progress(values, "settings", len(settings)))
+    rows = collect(values, "settings", len(settings))
     warn_of(valuation.doubts + [doubt for row in rows for doubt in row.pop("doubts", [])])
     columns = ["budget", "coverage", "feasible", *_COLUMNS]
     columns += ["net_welfare", "net_std_error"] * bool(policy.cost_price)

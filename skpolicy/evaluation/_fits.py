@@ -1,6 +1,6 @@
 """Estimators applied to held-out rows, as they were fitted or fitted anew for each fold."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 from functools import partial
 from numbers import Integral
 from typing import Any, NamedTuple
@@ -10,12 +10,12 @@ from scipy.stats import rankdata
 from sklearn.base import clone
 from sklearn.utils import _safe_indexing
 from sklearn.utils.parallel import Parallel, delayed
-from tqdm import tqdm
 
 from skpolicy._tables import Outcomes, as_frame, is_score_table, read_groups
 from skpolicy.evaluation._split import Stage, is_search, split_estimator
 from skpolicy.evaluation._splits import Split, inflation, make_splits, train_on_each_other
 from skpolicy.policies import Decider
+from skpolicy.scores import collect
 
 
 class Scored(NamedTuple):
@@ -78,7 +78,7 @@ def cross_fit(
     people = np.ones(len(arms)) if weights is None else weights
     fit = partial(_fit_fold, estimators, X, y, clusters, weights, people)
     fits = Parallel(n_jobs, return_as="generator")(delayed(fit)(split) for split in splits)
-    rows, scored = [test for _, test in splits], list(progress(fits, "folds", len(splits)))
+    rows, scored = [test for _, test in splits], collect(fits, "folds", len(splits))
 
     judges = [fold[judge_among(fold)] for fold in scored]
     stage, tables = judges[0].stage, [judge.table for judge in judges]
@@ -104,11 +104,6 @@ def cross_fit(
         )
         return found._replace(remarks=(remark,))
     return found
-
-
-def progress(results: Iterable[Any], unit: str, total: int) -> Iterable[Any]:
-    """Show a long run's progress on a terminal."""
-    return tqdm(results, unit, total, leave=False, disable=None, delay=2)
 
 
 def _segments(parts: Sequence[tuple[Stage, Decider]], X: Any) -> np.ndarray | None:

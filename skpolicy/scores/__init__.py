@@ -8,6 +8,7 @@ from ._default._first_format import Stack
 from ._default._propensity import PropensityModel
 from ._default._regressor import BlendedRegressor
 from ._econml._known import ExpectedValue, KnownOutcome, KnownPropensity
+from ._progress import collect
 from ._refit import nuisance_matrix, refit_nuisances
 from ._stage import DRScores, score_rows
 from ._study import deal_folds

@@ -313,7 +313,8 @@ class DRScores(TransformerMixin, BaseEstimator):
             step["means"] = means
 
         rounds = 1 + out_of_fold * (1 + (self.cost_model is not None))
-        with plain_sklearn(), progress(1 + rounds * int(study.fold.max() + 1)) as advance:
+        n_fits = 1 + rounds * int(study.fold.max() + 1)
+        with plain_sklearn(), progress("DRScores", n_fits, "fit") as advance:
             fits = CrossFit(self.estimator, study, self.min_propensity, seed, self.n_jobs, advance)
             warn_of_overlap(
                 fits.nuisances.propensities, study.target.treatment, self.min_propensity
